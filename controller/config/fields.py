@@ -1,0 +1,81 @@
+"""The kinds of value that settings are made of."""
+
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Mistake(ValueError):
+    """A fault that only shows between settings. `key` leads from the section that raises it to the value to change."""
+
+    def __init__(self, key: tuple[str | int, ...], value: object, mend: str) -> None:
+        super().__init__(mend)
+        self.key, self.value = key, value
+
+
+@dataclass(frozen=True)
+class Address:
+    host: str
+    port: int
+
+    @classmethod
+    def parse(cls, text: str) -> "Address":
+        host, _, port = text.rpartition(":")
+        if not host or not port.isdecimal() or int(port) > 65535 or "/" in host:
+            raise ValueError('write it as "host:port", such as "127.0.0.1:8080"')
+        return cls(host.strip("[]"), int(port))
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def _name(text: str) -> str:
+    # A name becomes a level of an MQTT topic and a segment of a URL.
+    if not re.fullmatch(r"\w([\w .:*=@|-]{0,46}[\w*=@|-])?", text):
+        raise ValueError("use 1 to 48 letters, digits, spaces or _ - . : * = @ |, starting with a letter or digit")
+    return text
+
+
+def _listen(text: str) -> str:
+    Address.parse(text)
+    return text
+
+
+def _zone(text: str) -> str:
+    try:
+        ZoneInfo(text)
+    except (KeyError, ValueError, OSError):
+        raise ValueError('use a zone of the IANA database, such as "Europe/Berlin"') from None
+    return text
+
+
+def _currency(text: str) -> str:
+    if not re.fullmatch("[A-Z]{3}", text):
+        raise ValueError('use an ISO 4217 code in capitals, such as "EUR"')
+    return text
+
+
+def _not_a_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("use a number")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_a_flag)]
+Positive = Annotated[Number, Field(gt=0, le=1e6)]
+NotNegative = Annotated[Number, Field(ge=0, le=1e6)]
+Money = Annotated[Decimal, Field(ge=0, le=1_000_000)]
+Name = Annotated[str, AfterValidator(_name)]
+Listen = Annotated[str, AfterValidator(_listen)]
+Zone = Annotated[str, AfterValidator(_zone)]
+Currency = Annotated[str, AfterValidator(_currency)]
+Phase = Literal["L1", "L2", "L3"]
+PHASES: tuple[Phase, ...] = ("L1", "L2", "L3")

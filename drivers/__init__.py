@@ -1,0 +1,1 @@
+"""Wires to typed readings and commands. Knows no prices or policies."""

@@ -1,0 +1,124 @@
+"""What every driver offers the controller, and what it may ask of it."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+from typing import Protocol
+
+PerPhase = tuple[float, float, float]
+
+
+class Status(StrEnum):
+    VACANT = "vacant"
+    PLUGGED = "plugged"  # a car is there and no current flows
+    CHARGING = "charging"
+    FAULTED = "faulted"  # says nothing about whether a car is there
+    UNKNOWN = "unknown"
+
+
+@dataclass(frozen=True, slots=True)
+class Grant:
+    """A limit for one connector. It lapses to the failsafe unless a newer grant follows."""
+
+    limit_a: float  # per phase; 0 pauses
+    limit_w: float  # the same limit, for devices that take watts
+    transaction: str | None  # the charger's name for the session that it is meant for; None without a session
+    issued_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Confirmation:
+    """The device's word that it holds a grant."""
+
+    grant: Grant
+    at_s: float
+    until_s: float  # when the device falls to its failsafe; infinite if the grant is the failsafe itself
+
+
+@dataclass(frozen=True, slots=True)
+class Measurement:
+    """What flows through a connector or a meter. Import is positive; None is unknown, never zero."""
+
+    at_s: float
+    currents_a: PerPhase | None  # on the device's own terminals
+    power_kw: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class ChargerReading:
+    at_s: float  # the last sign of life
+    reachable: bool  # the link is up and the charger answers
+    status: Status
+    measurement: Measurement | None = None
+    energy_wh: int | None = None  # the meter's register
+    # None after anything that may have cost the device its grant: a reconnect, a reboot, a write with no answer.
+    confirmation: Confirmation | None = None
+    failsafe_a: float | None = None  # what the device is known to fall back to; None until that is certain
+
+
+class NotConfirmed(Exception):
+    """The device refused a command or did not answer. It may have carried it out all the same."""
+
+
+class Charger(Protocol):
+    """One connector of a charger."""
+
+    def reading(self) -> ChargerReading | None:
+        """The latest, or None before the first. Never waits on the wire."""
+
+    async def limit(self, grant: Grant) -> None:
+        """Return once the device has confirmed, or raise NotConfirmed in bounded time.
+
+        A driver never renews a grant by itself, so a control cycle that hangs lets the failsafe engage.
+        """
+
+
+class Meter(Protocol):
+    def reading(self) -> Measurement | None:
+        """The latest, or None before the first. Never waits on the wire."""
+
+
+@dataclass(frozen=True, slots=True)
+class Started:
+    charger: str
+    connector: int  # from 1
+    at: datetime | None  # by the charger's clock; None if it sent nothing readable
+    meter_wh: int | None
+    token: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Sampled:
+    charger: str
+    connector: int
+    transaction: str
+    at: datetime | None
+    meter_wh: int
+
+
+@dataclass(frozen=True, slots=True)
+class Stopped:
+    charger: str
+    transaction: str
+    at: datetime | None
+    meter_wh: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class Admission:
+    transaction: int  # positive, below 2**31, unique across chargers and restarts
+    accepted: bool
+
+
+class Desk(Protocol):
+    """Where a charger that keeps its own transactions reports them. Repeating a report has no second effect."""
+
+    def authorize(self, token: str) -> bool: ...
+
+    async def start(self, event: Started) -> Admission:
+        """Return once the session is stored."""
+
+    def sample(self, event: Sampled) -> None: ...
+
+    async def stop(self, event: Stopped) -> None:
+        """Return once the bill is stored."""

@@ -1,0 +1,1 @@
+"""Decisions as pure functions of numbers: no I/O, no asyncio, no clock, seeded randomness."""

@@ -1,0 +1,76 @@
+"""What a policy is told each slot, and what it may answer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Protocol, runtime_checkable
+
+TARIFF_STEP_H = 0.25
+
+
+@dataclass(frozen=True, slots=True)
+class Need:
+    """What the controller believes that a car still needs."""
+
+    remaining_kwh: float
+    hours_left: float
+    max_kw: float
+
+    @property
+    def laxity_h(self) -> float:
+        """Hours this car can still wait and be full on time."""
+        return self.hours_left - self.remaining_kwh / self.max_kw
+
+
+@dataclass(frozen=True, slots=True)
+class Sale:
+    """A change in the energy that a driver is believed to buy: all of it on arrival, corrections later."""
+
+    energy_kwh: float  # negative when a car turns out to take less
+    price_per_kwh: float  # the session's fixed price
+    arrival: bool
+
+
+@dataclass(frozen=True, slots=True)
+class PriceRange:
+    base: float
+    floor: float
+    ceiling: float
+
+
+@dataclass(frozen=True, slots=True)
+class Situation:
+    now: datetime  # in the site's zone
+    slot_h: float
+    needs: tuple[Need, ...]  # of the cars that still want energy
+    free_connectors: int
+    limit_kw: float  # the most that the chargers can have together now
+    least_kw: float  # the lowest total that keeps the deadlines; lower advice is raised to it
+    # What the site pays per kWh, in steps of TARIFF_STEP_H from the one that holds `now`, for 24 hours.
+    tariff_per_kwh: tuple[float, ...]
+    prices: PriceRange
+    posted_per_kwh: float
+    price_due: bool  # a price advised now will be posted; otherwise the posted one stays
+    sales: tuple[Sale, ...]  # since the slot before
+    delivered_kwh: float  # since the slot before
+
+
+@dataclass(frozen=True, slots=True)
+class Advice:
+    price_per_kwh: float | None = None  # None: the base price
+    total_kw: float | None = None  # None: as much as the limits allow
+
+
+class Policy(Protocol):
+    def advise(self, situation: Situation) -> Advice: ...
+
+
+@runtime_checkable
+class Learner(Protocol):
+    """A policy whose knowledge outlives a restart."""
+
+    def learned(self) -> dict[str, Any]:
+        """JSON data with a `version`."""
+
+    def restore(self, learned: Mapping[str, Any]) -> None:
+        """Raise ValueError, changing nothing, if the data is damaged or of an unknown version."""

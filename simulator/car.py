@@ -1,0 +1,30 @@
+"""A car's on-board charger."""
+
+from dataclasses import dataclass
+
+MIN_OFFER_A = 6.0  # IEC 61851 has no signal for less
+TRICKLE_SHARE = 0.2  # of its maximum, which a car still draws at the very end of its taper
+
+
+@dataclass(slots=True)
+class Car:
+    wanted_kwh: float
+    phases: int = 3
+    max_a: float = 32.0
+    min_a: float = MIN_OFFER_A
+    reaction_s: float = 2.0
+    taper_kwh: float = 0.0  # over this last stretch its current falls
+    token: str = "VISITOR"
+    delivered_kwh: float = 0.0
+
+    @property
+    def missing_kwh(self) -> float:
+        return max(0.0, self.wanted_kwh - self.delivered_kwh)
+
+    def draw_a(self, offer_a: float) -> float:
+        """The current per phase that it settles at under this offer."""
+        missing_kwh = self.missing_kwh
+        if offer_a < self.min_a or missing_kwh < 1e-9:
+            return 0.0
+        share = max(TRICKLE_SHARE, missing_kwh / self.taper_kwh) if missing_kwh < self.taper_kwh else 1.0
+        return min(offer_a, self.max_a * share)
