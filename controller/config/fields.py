@@ -1,8 +1,11 @@
 """The kinds of value that settings are made of."""
 
 import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
+from difflib import get_close_matches
+from ipaddress import ip_address
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
@@ -33,8 +36,32 @@ class Address:
             raise ValueError('write it as "host:port", such as "127.0.0.1:8080"')
         return cls(host.strip("[]"), int(port))
 
+    @property
+    def is_loopback(self) -> bool:
+        try:
+            return ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host == "localhost"
+
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The mend for a word that is not among those known."""
+    choices = sorted(known)
+    if close := get_close_matches(word, choices, n=1):
+        return f'did you mean "{close[0]}"?'
+    return "use one of " + ", ".join(f'"{choice}"' for choice in choices[:20]) if choices else "none is defined"
+
+
+def one_of(known: Callable[[], Iterable[str]]) -> AfterValidator:
+    def check(word: str) -> str:
+        if word not in known():
+            raise ValueError(f"unknown; {suggest(word, known())}")
+        return word
+
+    return AfterValidator(check)
 
 
 def _name(text: str) -> str:

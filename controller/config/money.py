@@ -1,0 +1,50 @@
+"""The commercial part of the config: what the site pays, and what drivers pay."""
+
+from datetime import time
+from decimal import Decimal
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from controller.config.fields import Mistake, Money, NotNegative, Number, Section, one_of
+from policies.catalogue import PRICING
+
+Day = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+DAYS: tuple[Day, ...] = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+
+
+class PeriodConfig(Section):
+    energy_per_kwh: Number
+    start: time = time(0)
+    end: time = time(0)  # at or before the start, it runs past midnight
+    days: tuple[Day, ...] = DAYS
+    months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = tuple(range(1, 13))
+
+
+class TariffConfig(Section):
+    energy_per_kwh: Number = 0
+    period: tuple[PeriodConfig, ...] = ()
+    demand_per_kw: NotNegative = 0
+
+
+class PricingConfig(Section):
+    policy: Annotated[str, one_of(lambda: PRICING)] = "flat"
+    base_per_kwh: Money = Decimal(0)
+    floor_per_kwh: Money | None = None
+    ceiling_per_kwh: Money | None = None
+
+    @property
+    def floor(self) -> Decimal:
+        return self.base_per_kwh / 2 if self.floor_per_kwh is None else self.floor_per_kwh
+
+    @property
+    def ceiling(self) -> Decimal:
+        return self.base_per_kwh * 2 if self.ceiling_per_kwh is None else self.ceiling_per_kwh
+
+    @model_validator(mode="after")
+    def _base_is_within_bounds(self) -> Self:
+        if self.floor > self.base_per_kwh:
+            raise Mistake(("floor_per_kwh",), self.floor, f"it must be at most base_per_kwh, {self.base_per_kwh}")
+        if self.ceiling < self.base_per_kwh:
+            raise Mistake(("ceiling_per_kwh",), self.ceiling, f"it must be at least base_per_kwh, {self.base_per_kwh}")
+        return self

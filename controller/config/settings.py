@@ -1,0 +1,173 @@
+"""The whole config, and the sections that concern the daemon itself."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, SecretStr, model_validator
+
+from controller.config.fields import (
+    Address,
+    Currency,
+    Listen,
+    Mistake,
+    Name,
+    NotNegative,
+    Number,
+    Positive,
+    Section,
+    Zone,
+    one_of,
+    suggest,
+)
+from controller.config.money import PricingConfig, TariffConfig
+from controller.config.wiring import ChargerConfig, CircuitConfig, MeterConfig
+from policies.catalogue import CHARGING
+
+
+class SiteConfig(Section):
+    id: Name
+    timezone: Zone = "UTC"
+    currency: Currency = "EUR"
+    voltage_v: Annotated[Number, Field(ge=90, le=600)] = 230
+    state_dir: Path = Path("/var/lib/stationd")
+
+
+class HttpConfig(Section):
+    listen: Listen = "127.0.0.1:8080"
+    token: SecretStr | None = None
+
+    @model_validator(mode="after")
+    def _is_guarded(self) -> Self:
+        if not Address.parse(self.listen).is_loopback and not (self.token and self.token.get_secret_value()):
+            raise Mistake(("listen",), self.listen, "set http.token to listen beyond loopback")
+        return self
+
+
+class OcppConfig(Section):
+    listen: Listen = "0.0.0.0:9000"
+    meter_interval_s: Annotated[int, Field(ge=1, le=3600)] = 10
+    heartbeat_s: Annotated[int, Field(ge=5, le=3600)] = 60
+
+
+def _broker_url(text: str) -> str:
+    mend = 'write it as "mqtt://host:1883"'
+    try:
+        url = urlsplit(text)
+        usable = url.scheme == "mqtt" and url.hostname and url.port != 0
+    except ValueError:
+        raise ValueError(mend) from None
+    if not usable:
+        raise ValueError(mend)
+    if url.username or url.password:
+        raise ValueError("put the credentials in mqtt.username and mqtt.password")
+    return text
+
+
+class MqttConfig(Section):
+    url: Annotated[str, AfterValidator(_broker_url)]
+    username: str | None = None
+    password: SecretStr | None = None
+
+
+class AccessConfig(Section):
+    mode: Literal["open", "tokens"] = "open"
+    tokens: tuple[SecretStr, ...] = ()
+
+
+class ChargingConfig(Section):
+    policy: Annotated[str, one_of(lambda: CHARGING)] = "llf"
+    default_energy_kwh: Positive = 20
+    default_stay_h: Annotated[Number, Field(gt=0, le=336)] = 6
+    arrival_reserve: Annotated[Number, Field(ge=0, le=1)] = 0.3
+    min_on_s: NotNegative = 600
+    min_off_s: NotNegative = 120
+    max_pauses: Annotated[int, Field(ge=0)] = 5
+
+
+class ControlConfig(Section):
+    cycle_s: Annotated[Number, Field(ge=0.05, le=30)] = 1
+    slot_s: Annotated[Number, Field(ge=0.05, le=3600)] = 60
+    price_period_s: Annotated[Number, Field(ge=0.05, le=86_400)] = 900
+    policy_budget_s: Annotated[Number, Field(gt=0, le=600)] = 5
+
+
+class Config(Section):
+    site: SiteConfig
+    http: HttpConfig = HttpConfig()
+    ocpp: OcppConfig = OcppConfig()
+    mqtt: MqttConfig | None = None
+    access: AccessConfig = AccessConfig()
+    tariff: TariffConfig = TariffConfig()
+    pricing: PricingConfig = PricingConfig()
+    charging: ChargingConfig = ChargingConfig()
+    control: ControlConfig = ControlConfig()
+    circuit: Annotated[tuple[CircuitConfig, ...], Field(min_length=1, max_length=1000)]
+    meter: Annotated[tuple[MeterConfig, ...], Field(max_length=1000)] = ()
+    charger: Annotated[tuple[ChargerConfig, ...], Field(max_length=5000)] = ()
+
+    def without_secrets(self) -> dict[str, Any]:
+        secrets: dict[str, Any] = {
+            "http": {"token"},
+            "mqtt": {"password"},
+            "access": {"tokens"},
+            "charger": {"__all__": {"password"}},
+        }
+        return self.model_dump(mode="json", exclude=secrets, exclude_none=True)
+
+    @model_validator(mode="after")
+    def _names_are_unique(self) -> Self:
+        _refuse_repeats("circuit", "id", ((i, circuit.id) for i, circuit in enumerate(self.circuit)))
+        _refuse_repeats("circuit", "meter", ((i, c.meter) for i, c in enumerate(self.circuit) if c.meter))
+        _refuse_repeats("meter", "id", ((i, meter.id) for i, meter in enumerate(self.meter)))
+        names = ((i, name) for i, c in enumerate(self.charger) for name in {c.id, *c.connector_ids})
+        _refuse_repeats("charger", "id", names)
+        return self
+
+    @model_validator(mode="after")
+    def _references_resolve(self) -> Self:
+        parents = {circuit.id: circuit.parent for circuit in self.circuit}
+        meters = [meter.id for meter in self.meter]
+        for index, circuit in enumerate(self.circuit):
+            _refuse_unknown(("circuit", index, "parent"), circuit.parent, parents, "circuit")
+            _refuse_unknown(("circuit", index, "meter"), circuit.meter, meters, "meter")
+        for index, charger in enumerate(self.charger):
+            _refuse_unknown(("charger", index, "circuit"), charger.circuit, parents, "circuit")
+        for index, circuit in enumerate(self.circuit):
+            passed, above = {circuit.id}, circuit.parent
+            while above is not None:
+                if above in passed:
+                    raise Mistake(("circuit", index, "parent"), circuit.parent, "the parents form a loop; remove one")
+                passed.add(above)
+                above = parents[above]
+        return self
+
+    @model_validator(mode="after")
+    def _devices_have_their_own_addresses(self) -> Self:
+        taken: dict[tuple[str, int], str] = {}
+        devices: list[tuple[str, int, MeterConfig | ChargerConfig, int]] = [
+            *(("meter", i, meter, 1) for i, meter in enumerate(self.meter)),
+            *(("charger", i, charger, charger.connectors) for i, charger in enumerate(self.charger)),
+        ]
+        for section, index, device, units in devices:
+            if device.url is None:
+                continue
+            for unit in range(device.unit, device.unit + units):
+                if other := taken.get((device.url, unit)):
+                    raise Mistake((section, index, "unit"), device.unit, f'"{other}" has this url and unit; change one')
+                taken[device.url, unit] = device.id
+        return self
+
+
+def _refuse_repeats(section: str, key: str, values: Iterable[tuple[int, str]]) -> None:
+    seen: set[str] = set()
+    for index, value in values:
+        if value in seen:
+            raise Mistake((section, index, key), value, f"another {section} uses it; give each its own")
+        seen.add(value)
+
+
+def _refuse_unknown(key: tuple[str | int, ...], name: str | None, known: Iterable[str], kind: str) -> None:
+    if name is not None and name not in known:
+        raise Mistake(key, name, f"no [[{kind}]] has this id; {suggest(name, known)}")
