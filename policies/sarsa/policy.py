@@ -1,0 +1,109 @@
+"""The SARSA loop: see what the last slot brought, update, choose."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from random import Random
+from typing import Any
+
+from policies.api import Advice, Situation
+from policies.arrays import Floats, checked
+from policies.demand import DemandHistory
+from policies.sarsa.actions import PRICE_STRIDE, candidate_prices, candidate_totals_kw, epsilon_greedy
+from policies.sarsa.features import HORIZON_H, Features, untrained_value
+
+VERSION = 1
+
+_FIRST_PRICE_EPSILON, _LAST_PRICE_EPSILON = 0.4, 0.1
+_TOTAL_EPSILON = 0.01  # each try pauses or starts a car
+_LONGEST_GAP_H = 1.0  # after a longer silence, or a clock set back, what happened cannot be tied to an action
+_DEMAND_WINDOW_H = 0.25  # over which utilities average the peak
+_PEAK_MEMORY_H = 24 * 90.0
+
+
+@dataclass(frozen=True, slots=True)
+class _Step:
+    """A slot as it really went."""
+
+    features: Floats
+    reward: float
+    discount: float
+
+
+class Sarsa:
+    """Learns from the price really posted and the energy really delivered, whatever became of its advice.
+
+    An action is therefore known only when its slot is over, and each update comes one slot later than in the paper.
+    """
+
+    def __init__(self, seed: int) -> None:
+        self._random = Random(seed)
+        self._value = untrained_value()
+        self._history = DemandHistory()
+        self._peak_kw = 0.0
+        self._recent_kw = 0.0
+        self._running: Features | None = None
+        self._finished: _Step | None = None
+
+    def advise(self, situation: Situation) -> Advice:
+        running, self._running = self._running, None
+        self._learn(running, situation)
+        self._running = features = Features(situation, self._history)
+        return Advice(self._price_per_kwh(features), self._total_kw(features))
+
+    def learned(self) -> dict[str, Any]:
+        return {
+            "version": VERSION,
+            "value": self._value.saved(),
+            "demand": self._history.saved(),
+            "peak_kw": self._peak_kw,
+        }
+
+    def restore(self, learned: Mapping[str, Any]) -> None:
+        if not isinstance(learned, Mapping) or learned.get("version") != VERSION:
+            raise ValueError(f"learned state is not of version {VERSION}")
+        value = self._value.restored(learned.get("value"))
+        history = DemandHistory.restored(learned.get("demand"))
+        peak_kw = float(checked(dict(learned), "peak_kw", (), least=0))
+        self._value, self._history, self._peak_kw = value, history, peak_kw
+        self._running = self._finished = None
+
+    def _price_per_kwh(self, features: Features) -> float:
+        if not features.situation.price_due:
+            return features.situation.posted_per_kwh
+        prices = candidate_prices(features)
+        epsilon = _LAST_PRICE_EPSILON + (_FIRST_PRICE_EPSILON - _LAST_PRICE_EPSILON) * features.demand.doubt
+        values = features.of_prices(prices) @ self._value.weights
+        return float(prices[epsilon_greedy(values, epsilon, self._random, PRICE_STRIDE)])
+
+    def _total_kw(self, features: Features) -> float | None:
+        totals_kw = candidate_totals_kw(features, self._peak_kw)
+        choice = epsilon_greedy(features.of_totals(totals_kw) @ self._value.weights, _TOTAL_EPSILON, self._random)
+        # Full power is no number, so that a car arriving within the slot starts at once.
+        return float(totals_kw[choice]) if choice else None
+
+    def _learn(self, running: Features | None, after: Situation) -> None:
+        earlier, self._finished = self._finished, None
+        if running is None:
+            return
+        before = running.situation
+        elapsed_h = (after.now.timestamp() - before.now.timestamp()) / 3600
+        takings = sum(sale.energy_kwh * sale.price_per_kwh for sale in after.sales)
+        reward = takings - before.tariff_per_kwh[0] * after.delivered_kwh
+        if not (0 < elapsed_h <= max(_LONGEST_GAP_H, 2 * before.slot_h) and math.isfinite(reward)):
+            return
+
+        total_kw = max(0.0, after.delivered_kwh / elapsed_h)
+        self._track_peak(total_kw, elapsed_h)
+        if before.free_connectors > 0:  # a full site sells nothing at any price
+            arrivals_kwh = [sale.energy_kwh for sale in after.sales if sale.arrival and sale.energy_kwh > 0]
+            self._history.record(before.now, elapsed_h, after.posted_per_kwh, arrivals_kwh)
+
+        step = _Step(running.of_action(after.posted_per_kwh, total_kw), reward, math.exp(-elapsed_h / HORIZON_H))
+        if earlier is not None:
+            self._value.update(earlier.features, earlier.reward, earlier.discount, step.features)
+        self._finished = step
+
+    def _track_peak(self, total_kw: float, elapsed_h: float) -> None:
+        self._recent_kw += (total_kw - self._recent_kw) * min(1.0, elapsed_h / _DEMAND_WINDOW_H)
+        self._peak_kw = max(self._recent_kw, self._peak_kw * math.exp(-elapsed_h / _PEAK_MEMORY_H))
