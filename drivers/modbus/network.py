@@ -1,0 +1,66 @@
+"""All of a site's Modbus devices."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+
+from drivers.api import Charger, Meter
+from drivers.clock import Clock
+from drivers.modbus.bus import Bus
+from drivers.modbus.charger import ModbusCharger
+from drivers.modbus.maps import DeviceMap, map_of
+from drivers.modbus.meter import ModbusMeter
+from drivers.modbus.unit import Unit
+from drivers.modbus.url import parse_url
+
+Poll = Callable[[], Awaitable[None]]
+
+
+class ModbusNetwork:
+    """Add the devices, then run it once. Adding raises a ValueError, with the mend, for what could never work."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._buses: dict[str, Bus] = {}
+        self._polls: list[tuple[Poll, float]] = []
+
+    def charger(self, name: str, model: str, url: str, unit: int, connector: int, poll_s: float) -> Charger:
+        device = map_of(model, "charger")
+        if not 1 <= connector <= device.connectors:
+            raise ValueError(f"{model} has no connector {connector}: use 1 to {device.connectors}")
+        charger = ModbusCharger(name, self._unit(url, unit + connector - 1, device), self._clock)
+        self._polls.append((charger.poll, poll_s))
+        return charger
+
+    def meter(self, name: str, model: str, url: str, unit: int, poll_s: float, on_reading: Callable[[], None]) -> Meter:
+        meter = ModbusMeter(name, self._unit(url, unit, map_of(model, "meter")), self._clock, on_reading)
+        self._polls.insert(0, (meter.poll, poll_s))
+        return meter
+
+    async def run(self) -> None:
+        """Poll until cancelled, then close. A device's fault shows in its readings and the log, and never here."""
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                for poll, poll_s in self._polls:
+                    tasks.create_task(self._repeat(poll, poll_s))
+                await asyncio.Event().wait()
+        finally:
+            for bus in self._buses.values():
+                bus.stop()
+
+    def _unit(self, text: str, unit_id: int, device: DeviceMap) -> Unit:
+        url = parse_url(text)
+        bus = self._buses.setdefault(url.place, Bus(url, self._clock))
+        if bus.url != url:
+            raise ValueError(f"{url.place} is already used as {bus.url}: give all of its devices the same url")
+        if unit_id in bus.misses:
+            raise ValueError(f"two devices are unit {unit_id} at {url.place}: give each a unit id of its own")
+        return Unit(bus, unit_id, device, self._clock)
+
+    async def _repeat(self, poll: Poll, poll_s: float) -> None:
+        due_s = self._clock.monotonic()
+        while True:
+            await poll()
+            now_s = self._clock.monotonic()
+            # An overrun skips polls. Catching up would let one slow device keep the bus to itself.
+            due_s += poll_s * (1 + max(0.0, now_s - due_s) // poll_s)
+            await asyncio.sleep(due_s - now_s)

@@ -1,0 +1,77 @@
+"""One unit id on a bus: takes its turns, and stands back while it does not answer."""
+
+import asyncio
+import math
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+
+from drivers.clock import Clock
+from drivers.modbus.bus import Bus
+from drivers.modbus.maps import DeviceMap, Quantity
+from drivers.modbus.registers import BlockCodec, Value
+from drivers.modbus.requests import NoAnswer, Refused, Request, read_request
+from drivers.modbus.turns import Urgency
+
+BACKOFF_S = (0.0, 2.0, 4.0, 8.0)  # after each miss in a row, for each silent unit on the bus
+LONGEST_BACKOFF_S = 60.0
+
+
+class Unit:
+    def __init__(self, bus: Bus, unit_id: int, device: DeviceMap, clock: Clock) -> None:
+        if not 0 <= unit_id <= 255:
+            raise ValueError(f"unit {unit_id} cannot be addressed: use 0 to 255")
+        self.bus, self.id, self.device = bus, unit_id, device
+        self._clock = clock
+        self._retry_s = self._answered_s = -math.inf
+        self._owes_a_reply = False
+        self._roll_call = read_request(device.blocks[0].function, device.span(device.blocks[0])[0], 2)
+        bus.misses[unit_id] = 0
+
+    def __str__(self) -> str:
+        return f"unit {self.id} at {self.bus.url}"
+
+    @asynccontextmanager
+    async def turn(self, urgency: Urgency) -> AsyncIterator[None]:
+        """Have the bus to itself. Raises NoAnswer at once while it is backed off."""
+        if self._clock.monotonic() < self._retry_s:
+            raise NoAnswer("it has stopped answering")
+        await self.bus.turns.take(Urgency.POLL if self.bus.misses[self.id] > 1 else urgency)
+        try:
+            if self._owes_a_reply and self.bus.url.rtu:
+                # RTU numbers no frames. A device answers in order, so once it has answered a request of another
+                # length, no older reply can still be on its way.
+                with suppress(Refused):
+                    await self.ask(self._roll_call)
+            yield
+        finally:
+            self.bus.turns.pass_on()
+
+    async def read(self, block: BlockCodec) -> dict[Quantity, Value]:
+        return block.decode(await self.ask(read_request(block.function, block.address, block.count)))
+
+    async def ask(self, request: Request) -> bytes:
+        if (wait_s := self._answered_s + self.device.request_gap_s - self._clock.monotonic()) > 0:
+            await asyncio.sleep(wait_s)
+        self._owes_a_reply = True
+        try:
+            data = await self.bus.exchange(self.id, request, self.device.reply_s)
+        except NoAnswer:
+            self._note_miss()
+            raise
+        except Refused:
+            self._note_answer()
+            raise
+        self._note_answer()
+        return data
+
+    def _note_answer(self) -> None:
+        self.bus.misses[self.id] = 0
+        self._owes_a_reply, self._answered_s, self._retry_s = False, self._clock.monotonic(), -math.inf
+
+    def _note_miss(self) -> None:
+        misses = self.bus.misses
+        misses[self.id] += 1
+        silent = sum(count > 0 for count in misses.values())
+        if silent < len(misses):  # otherwise there is nobody to make room for
+            backoff_s = silent * BACKOFF_S[min(misses[self.id], len(BACKOFF_S)) - 1]
+            self._retry_s = self._clock.monotonic() + min(backoff_s, LONGEST_BACKOFF_S)
