@@ -1,0 +1,1 @@
+"""The server that OCPP chargers connect to. Only `v16` knows message names and fields."""

@@ -1,0 +1,89 @@
+"""Admits chargers, and gives each socket to a connection that speaks its version."""
+
+import logging
+
+from aiohttp import WSCloseCode, hdrs, web
+
+from drivers.api import Charger, Desk
+from drivers.clock import Clock
+from drivers.ocpp import credentials
+from drivers.ocpp.connection import Connection
+from drivers.ocpp.link import CLOSE_TIMEOUT_S, MAX_FRAME_BYTES, Link
+from drivers.ocpp.settings import StationSettings
+from drivers.ocpp.sparse_log import SparseLog
+from drivers.ocpp.station import Station
+from drivers.ocpp.v16.answers import Answers16
+from drivers.ocpp.v16.commands import Commands16
+
+SUBPROTOCOLS = ("ocpp1.6",)
+LOGGED_ID_LENGTH = 48
+
+log = logging.getLogger("drivers.ocpp")
+
+
+class OcppServer:
+    def __init__(self, clock: Clock, desk: Desk) -> None:
+        self._clock, self._desk = clock, desk
+        self._stations: dict[str, Station] = {}
+        self._strangers = SparseLog(clock, "OCPP")
+        self._stopping = False
+        self.app = web.Application()
+        self.app.router.add_get("/{path:.*}", self._serve)
+        self.app.on_shutdown.append(self._close_sockets)
+
+    def add(self, settings: StationSettings) -> list[Charger]:
+        """Expect a charger, and return its connectors in order."""
+        if settings.id in self._stations:
+            raise ValueError(f"there is already a charger {settings.id!r}")
+        station = self._stations[settings.id] = Station(settings, self._clock)
+        return list(station.connectors.values())
+
+    async def _serve(self, request: web.Request) -> web.StreamResponse:
+        station = self._admit(request)
+        socket = web.WebSocketResponse(
+            protocols=SUBPROTOCOLS,
+            autoping=False,  # the link counts pings and pongs as signs of life
+            compress=False,
+            max_msg_size=MAX_FRAME_BYTES,
+            timeout=CLOSE_TIMEOUT_S,
+        )
+        await socket.prepare(request)
+        if self._stopping:
+            await socket.close(code=WSCloseCode.GOING_AWAY)
+        elif socket.ws_protocol is None and hdrs.SEC_WEBSOCKET_PROTOCOL in request.headers:
+            station.log.warn(f"offers none of {', '.join(SUBPROTOCOLS)}; choose one in its settings")
+            await socket.close(code=WSCloseCode.PROTOCOL_ERROR)
+        else:
+            await self._converse(station, socket)
+        if (transport := request.transport) and transport.get_write_buffer_size():
+            transport.abort()  # closing would wait for ever for a peer that reads nothing
+        return socket
+
+    def _admit(self, request: web.Request) -> Station:
+        name = credentials.charger_id(request.raw_path)
+        station = self._stations.get(name)
+        if station is None:
+            who = f"unknown charger {name[:LOGGED_ID_LENGTH]!r}" if name else "a charger whose URL ends in no id"
+            self._strangers.warn(f"refused {who} from {request.remote}")
+            raise web.HTTPNotFound
+        if not credentials.is_authentic(station.settings, request.headers.get(hdrs.AUTHORIZATION, "")):
+            self._strangers.warn(f"refused {name!r} from {request.remote}: wrong or missing user name or password")
+            raise web.HTTPUnauthorized(headers={hdrs.WWW_AUTHENTICATE: 'Basic realm="OCPP"'})
+        return station
+
+    async def _converse(self, station: Station, socket: web.WebSocketResponse) -> None:
+        if socket.ws_protocol is None:
+            station.log.warn("names no OCPP version; assuming 1.6")
+        link = Link(socket, self._clock, station.log)
+        connection = Connection(station, link, Answers16(station, self._desk), Commands16(station, link))
+        station.connected(connection)
+        log.info("charger %s: connected", station.settings.id)
+        await connection.run()
+        if station.contact is connection:
+            log.info("charger %s: disconnected", station.settings.id)
+
+    async def _close_sockets(self, _: web.Application) -> None:
+        self._stopping = True
+        for station in self._stations.values():
+            if station.contact:
+                station.contact.close()

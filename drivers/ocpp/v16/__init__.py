@@ -1,0 +1,1 @@
+"""The messages of OCPP 1.6J."""

@@ -1,0 +1,159 @@
+"""Replies to the calls that a 1.6 charger makes."""
+
+import logging
+from collections.abc import Callable
+from contextlib import ExitStack
+
+from drivers.api import Desk, Sampled, Started, Status, Stopped
+from drivers.ocpp import values
+from drivers.ocpp.frames import Call, CallError, Payload
+from drivers.ocpp.station import Station
+from drivers.ocpp.v16.meter_values import samples
+
+STATUSES = {
+    "available": Status.VACANT,
+    "reserved": Status.VACANT,
+    "preparing": Status.PLUGGED,
+    "suspendedev": Status.PLUGGED,
+    "suspendedevse": Status.PLUGGED,
+    "finishing": Status.PLUGGED,
+    "charging": Status.CHARGING,
+    "faulted": Status.FAULTED,
+}
+FIXED_REPLIES: dict[str, Payload] = {
+    "DataTransfer": {"status": "UnknownVendorId"},
+    "DiagnosticsStatusNotification": {},
+    "FirmwareStatusNotification": {},
+    "LogStatusNotification": {},
+    "SecurityEventNotification": {},
+    "SignCertificate": {"status": "Rejected"},
+    "SignedFirmwareStatusNotification": {},
+}
+IDENTITY_LENGTHS = {
+    "chargePointVendor": 20,
+    "chargePointModel": 20,
+    "chargePointSerialNumber": 25,
+    "firmwareVersion": 50,
+}
+NO_TRANSACTION = "0"  # never issued
+
+log = logging.getLogger("drivers.ocpp")
+
+
+class Answers16:
+    def __init__(self, station: Station, desk: Desk) -> None:
+        self._station, self._desk = station, desk
+        self._immediate: dict[str, Callable[[Payload], Payload]] = {
+            "Authorize": self._authorize,
+            "BootNotification": self._boot,
+            "Heartbeat": self._heartbeat,
+            "MeterValues": self._meter_values,
+            "StatusNotification": self._status,
+        }
+
+    def is_boot(self, call: Call) -> bool:
+        return call.action == "BootNotification"
+
+    async def answer(self, call: Call, after_reply: ExitStack) -> Payload:
+        if handler := self._immediate.get(call.action):
+            return handler(call.payload)
+        if call.action == "StartTransaction":
+            return await self._start(call.payload, after_reply)
+        if call.action == "StopTransaction":
+            return await self._stop(call.payload)
+        if call.action in FIXED_REPLIES:
+            return FIXED_REPLIES[call.action]
+        raise CallError("NotImplemented", "OCPP 1.6 has no such call from a charger")
+
+    def _boot(self, payload: Payload) -> Payload:
+        settings = self._station.settings
+        identity = {key: values.text(payload.get(key)) or "" for key in IDENTITY_LENGTHS}
+        log.info("charger %s: booted as %r", settings.id, " ".join(filter(None, identity.values())))
+        for key, length in IDENTITY_LENGTHS.items():
+            if len(identity[key]) > length:
+                self._station.log.warn(f"its {key} is longer than OCPP allows; accepted")
+        return {"status": "Accepted", "interval": max(1, round(settings.heartbeat_s)), **self._heartbeat(payload)}
+
+    def _heartbeat(self, _: Payload) -> Payload:
+        return {"currentTime": values.timestamp(self._station.clock.now())}
+
+    def _authorize(self, payload: Payload) -> Payload:
+        token = values.text(payload.get("idTag"))
+        return _verdict(token is not None and self._desk.authorize(token))
+
+    def _status(self, payload: Payload) -> Payload:
+        station = self._station
+        # An old status still counts: it is stamped with when it began, and a newer one would follow it.
+        station.written_s(values.instant(payload.get("timestamp")))
+        status = STATUSES.get(values.word(payload.get("status")), Status.UNKNOWN)
+        number = self._connector_number(payload)
+        if number == 0:
+            station.faulted = status is Status.FAULTED
+        elif connector := station.connectors.get(number):
+            connector.set_status(status)
+        return {}
+
+    def _meter_values(self, payload: Payload) -> Payload:
+        station = self._station
+        connector = station.connectors.get(self._connector_number(payload))
+        if connector is None:  # 0 is the station's own meter, which may count other things
+            return {}
+        transaction = _transaction(payload)
+        for sample in samples(payload.get("meterValue"), direct_current=station.settings.prefers_watts):
+            if (at_s := station.written_s(sample.at)) is not None:
+                connector.take_live(sample, at_s)
+                connector.transaction = transaction or connector.transaction
+            if transaction is not None and sample.energy_wh is not None:
+                self._desk.sample(
+                    Sampled(station.settings.id, connector.number, transaction, sample.at, sample.energy_wh)
+                )
+        return {}
+
+    async def _start(self, payload: Payload, after_reply: ExitStack) -> Payload:
+        station = self._station
+        number, at = max(1, self._connector_number(payload)), values.instant(payload.get("timestamp"))
+        is_live = station.written_s(at) is not None
+        connector = station.connectors.get(number)
+        if connector:  # the controller may learn the id, and grant, before the charger is told
+            connector.start_answered.clear()
+            after_reply.callback(connector.start_answered.set)
+        token = values.text(payload.get("idTag"))
+        admission = await self._desk.start(
+            Started(station.settings.id, number, at, _register(payload, "meterStart"), token)
+        )
+        if connector:
+            connector.transaction = str(admission.transaction)
+            if is_live and connector.status is Status.UNKNOWN:
+                connector.set_status(Status.PLUGGED)
+        return {"transactionId": admission.transaction, **_verdict(admission.accepted)}
+
+    async def _stop(self, payload: Payload) -> Payload:
+        station = self._station
+        transaction, at = _transaction(payload) or NO_TRANSACTION, values.instant(payload.get("timestamp"))
+        station.written_s(at)
+        for connector in station.connectors.values():
+            connector.end_transaction(transaction)
+        await self._desk.stop(Stopped(station.settings.id, transaction, at, _register(payload, "meterStop")))
+        return _verdict(True) if payload.get("idTag") else {}
+
+    def _connector_number(self, payload: Payload) -> int:
+        number, configured = values.integer(payload.get("connectorId")), self._station.settings.connectors
+        if number is None or number < 0:
+            return 1 if configured == 1 else 0
+        if number > configured:
+            self._station.log.warn(f"reports a connector {number}, but is configured with {configured}")
+        return number
+
+
+def _verdict(accepted: bool) -> Payload:
+    return {"idTagInfo": {"status": "Accepted" if accepted else "Invalid"}}
+
+
+def _transaction(payload: Payload) -> str | None:
+    transaction = values.integer(payload.get("transactionId"))
+    return None if transaction is None else str(transaction)
+
+
+def _register(payload: Payload, key: str) -> int | None:
+    register_wh = values.integer(payload.get(key))
+    return register_wh if register_wh is not None and register_wh >= 0 else None
