@@ -1,0 +1,112 @@
+"""How a simulated OCPP 1.6 charger answers its server's calls."""
+
+from collections.abc import Callable
+
+from simulator.wire.ocpp_firmware import MEASURANDS, Firmware
+from simulator.wire.ocpp_link import Fields
+from simulator.wire.ocpp_profiles import STATION_MAX, TX, Profile
+
+MAX_STACK_LEVEL = 8
+MAX_PROFILES = 32
+CLEAR_FILTERS = {"connectorId": "connector", "chargingProfilePurpose": "purpose", "stackLevel": "level"}
+
+
+def _verdict(accepted: bool) -> Fields:
+    return {"status": "Accepted" if accepted else "Rejected"}
+
+
+def set_charging_profile(firmware: Firmware, fields: Fields) -> Fields:
+    number, offered = fields["connectorId"], fields["csChargingProfiles"]
+    profile = Profile.parse(number, offered)
+    connector = firmware.connectors.get(number)
+    if profile.purpose == TX:
+        running = connector.transaction if connector else None
+        fits = running is not None and offered.get("transactionId", running.id) == running.id
+    else:
+        fits = number == 0 or (connector is not None and profile.purpose != STATION_MAX)
+    has_room = sum(other.id != profile.id for other in firmware.profiles.profiles) < MAX_PROFILES
+    if accepted := fits and has_room and 0 <= profile.level <= MAX_STACK_LEVEL:
+        firmware.profiles.install(profile)
+        firmware.apply_limits()
+    return _verdict(accepted)
+
+
+def clear_charging_profile(firmware: Firmware, fields: Fields) -> Fields:
+    filters = {"id": "id"} if "id" in fields else CLEAR_FILTERS
+    found = firmware.profiles.clear(**{name: fields[key] for key, name in filters.items() if key in fields})
+    firmware.apply_limits()
+    return {"status": "Accepted" if found else "Unknown"}
+
+
+def _writable(firmware: Firmware) -> dict[str, str]:
+    return {
+        "HeartbeatInterval": f"{firmware.heartbeat_s:.0f}",
+        "MeterValueSampleInterval": f"{firmware.meter_interval_s:.0f}",
+        "MeterValuesSampledData": ",".join(firmware.measurands),
+    }
+
+
+def _read_only(firmware: Firmware) -> dict[str, str]:
+    return {
+        "ChargeProfileMaxStackLevel": str(MAX_STACK_LEVEL),
+        "ChargingScheduleAllowedChargingRateUnit": "Current,Power",
+        "MaxChargingProfilesInstalled": str(MAX_PROFILES),
+        "NumberOfConnectors": str(len(firmware.connectors)),
+        "SupportedFeatureProfiles": "Core,SmartCharging,RemoteTrigger",
+    }
+
+
+def get_configuration(firmware: Firmware, fields: Fields) -> Fields:
+    read_only = _read_only(firmware)
+    known = read_only | _writable(firmware)
+    keys = fields.get("key") or list(known)
+    return {
+        "configurationKey": [
+            {"key": key, "readonly": key in read_only, "value": known[key]} for key in keys if key in known
+        ],
+        "unknownKey": [key for key in keys if key not in known],
+    }
+
+
+def change_configuration(firmware: Firmware, fields: Fields) -> Fields:
+    key, value = fields["key"], str(fields["value"])
+    if key == "MeterValuesSampledData" and set(value.split(",")) <= set(MEASURANDS):
+        firmware.measurands = value.split(",")
+    elif key == "HeartbeatInterval" and value.isdecimal() and int(value) > 0:
+        firmware.heartbeat_s = int(value)
+        firmware.news.set()
+    elif key == "MeterValueSampleInterval" and value.isdecimal():
+        if int(value) != firmware.meter_interval_s:
+            firmware.meter_interval_s = int(value)
+            for connector in firmware.connectors.values():
+                firmware.schedule_sample(connector)
+    else:
+        return {"status": "Rejected" if key in _writable(firmware) | _read_only(firmware) else "NotSupported"}
+    return _verdict(True)
+
+
+def trigger_message(firmware: Firmware, fields: Fields) -> Fields:
+    action = fields["requestedMessage"]
+    if action in ("BootNotification", "Heartbeat"):
+        numbers = [0]
+    elif action in ("StatusNotification", "MeterValues"):
+        numbers = [*firmware.connectors] if action == "MeterValues" else [0, *firmware.connectors]
+        numbers = [number for number in numbers if fields.get("connectorId", number) == number]
+    else:
+        return {"status": "NotImplemented"}
+    for number in numbers:
+        if action == "MeterValues" and firmware.connectors[number].transaction:
+            firmware.queue_sample(firmware.connectors[number], "Trigger")
+        else:
+            firmware.requested[action, number] = None
+    firmware.news.set()
+    return _verdict(bool(numbers))
+
+
+COMMANDS: dict[str, Callable[[Firmware, Fields], Fields]] = {
+    "ChangeConfiguration": change_configuration,
+    "ClearChargingProfile": clear_charging_profile,
+    "GetConfiguration": get_configuration,
+    "SetChargingProfile": set_charging_profile,
+    "TriggerMessage": trigger_message,
+}
