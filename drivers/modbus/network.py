@@ -61,6 +61,6 @@ class ModbusNetwork:
         while True:
             await poll()
             now_s = self._clock.monotonic()
-            # An overrun skips polls. Catching up would let one slow device keep the bus to itself.
-            due_s += poll_s * (1 + max(0.0, now_s - due_s) // poll_s)
-            await asyncio.sleep(due_s - now_s)
+            # After an overrun one poll follows at once. The others that were missed are not made up.
+            due_s += poll_s * max(1.0, (now_s - due_s) // poll_s)
+            await asyncio.sleep(max(0.0, due_s - now_s))
