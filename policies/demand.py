@@ -16,7 +16,7 @@ from policies.arrays import Floats, checked
 _HOURS = 48  # a weekday's, then a weekend day's
 _MEMORY_H = 40.0  # of watching one hour of the day: eight weeks of weekdays
 _PRIOR_PRECISION = 2.5  # the assumed elasticity is good to about 0.6
-_PRIOR_H = 0.25  # an hour seen for less than this is taken to be much like the others
+_PRIOR_H = 0.25  # an hour seen for less than this leans on the same hour of the other kind of day
 _LEAST_ELASTICITY, _MOST_ELASTICITY = 0.1, 4.0
 _LEAST_KW = 0.1  # with no demand at all, every price would be as good as any other
 
@@ -31,6 +31,10 @@ class DemandCurve:
     def share(self, price_per_kwh: Floats) -> Floats:
         """Demand at these prices as a share of that at the reference."""
         return np.maximum(0.0, 1 - self.elasticity * (price_per_kwh / self.reference_per_kwh - 1))
+
+    def cost_that_sells(self, share: float) -> float:
+        """The cost per kWh at which the most profitable price sells this share of the demand at the reference."""
+        return self.reference_per_kwh * (1 + (1 - 2 * share) / self.elasticity)
 
     def ahead_kw(self, now: datetime, after_h: Floats) -> Floats:
         """Demand at the reference price, these many hours from now."""
@@ -74,8 +78,10 @@ class DemandHistory:
             fitted = (_PRIOR_PRECISION * assumed_elasticity + sales_lost) / precision
             elasticity = min(max(fitted, _LEAST_ELASTICITY), _MOST_ELASTICITY)
 
-        usual_kw = at_reference_kwh.sum() / (watched_h.sum() + _PRIOR_H)
-        level_kw = (at_reference_kwh + _PRIOR_H * usual_kw) / (watched_h + _PRIOR_H)
+        any_day_kw = (at_reference_kwh + np.roll(at_reference_kwh, 24)) / (
+            watched_h + np.roll(watched_h, 24) + _PRIOR_H
+        )
+        level_kw = (at_reference_kwh + _PRIOR_H * any_day_kw) / (watched_h + _PRIOR_H)
         return DemandCurve(reference_per_kwh, elasticity, _PRIOR_PRECISION / precision, np.maximum(level_kw, _LEAST_KW))
 
     def saved(self) -> dict[str, Any]:

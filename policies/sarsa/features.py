@@ -12,17 +12,18 @@ HORIZON_H = 8.0  # profit this far ahead counts 1/e
 
 # For each feature: its weight on the first day, and the lowest and highest that learning may make it.
 _WEIGHTS = {
-    "sales": (1.0, 0.8, 1.25),  # expected in this slot, at the price
+    "sales": (1.0, 0.9, 1.1),  # expected in this slot, less the worth of the capacity that they take up
     "energy": (1.0, 0.8, 1.25),  # this slot's bill, and that of the backlog after it
-    "waiting": (0.8, 0.4, 2.0),  # sales that an early departure would undo
-    "congestion": (0.5, 0.2, 2.0),  # sales that the limit may leave undelivered
+    "waiting": (1.0, 0.5, 2.0),  # sales that an early departure would undo
+    "congestion": (0.6, 0.2, 3.0),  # sales that the limit may leave undelivered
     "overstated": (0.1, 0.0, 1.0),  # sales that the cars will turn out not to take
     "later_drivers": (1.0, 0.0, 3.0),  # their margin, which would otherwise be credited to the features above
 }
 SALES, ENERGY, WAITING, CONGESTION, OVERSTATED, LATER_DRIVERS = range(len(_WEIGHTS))
 
 _NEW_CAR_STEPS = 12  # an arriving car is costed at the tariff of the next three hours
-_CONGESTION_POWER = 4  # a half-used limit costs next to nothing
+_CARRIED_OVER_H = 4.0  # of the limit's output may still be owed when the forecast ends
+_CONGESTION_POWER = 6  # a half-used limit costs next to nothing
 
 
 def untrained_value() -> LinearValue:
@@ -51,12 +52,14 @@ class Features:
         self._congestion_per_kwh = sale_per_kwh * pressure(situation) ** _CONGESTION_POWER
 
         backlog_kwh = backlog.remaining_kwh.sum()
+        self._scarcity_per_kwh = self._worth_of_capacity_per_kwh(backlog_kwh)
         discounted_h = -HORIZON_H * np.diff(np.exp(-self.edges_h / HORIZON_H))
         self.of_state = np.zeros(len(_WEIGHTS))
         self.of_state[ENERGY] = -backlog.bill
         self.of_state[WAITING] = -sale_per_kwh * backlog.exposed_kwh
         # Pressure grows with the backlog, so this is the integral of the cost of one more kWh.
         self.of_state[CONGESTION] = -self._congestion_per_kwh * backlog_kwh / (_CONGESTION_POWER + 1)
+        self.of_state[SALES] = -self._scarcity_per_kwh * backlog_kwh
         self.of_state[OVERSTATED] = -sale_per_kwh * backlog_kwh
         self.of_state[LATER_DRIVERS] = (self.arriving_kw * np.maximum(0.0, sale_per_kwh - self.tariff)) @ discounted_h
 
@@ -73,7 +76,7 @@ class Features:
     def of_prices(self, prices_per_kwh: Floats) -> Floats:
         sold_kwh = self.arriving_kw[0] * self.situation.slot_h * self.demand.share(prices_per_kwh)
         rows = np.zeros((len(prices_per_kwh), len(_WEIGHTS)))
-        rows[:, SALES] = sold_kwh * prices_per_kwh
+        rows[:, SALES] = sold_kwh * (prices_per_kwh - self._scarcity_per_kwh)
         rows[:, ENERGY] = -sold_kwh * self.tariff[:_NEW_CAR_STEPS].mean()
         rows[:, CONGESTION] = -sold_kwh * self._congestion_per_kwh
         return rows
@@ -83,7 +86,17 @@ class Features:
         rows[:, ENERGY] = np.interp(totals_kw, self.serving_kw, self._tariff_saved)
         rows[:, WAITING] = np.interp(totals_kw, self.serving_kw, self._sales_secured)
         rows[:, CONGESTION] = totals_kw * self.situation.slot_h * self._congestion_per_kwh
+        rows[:, SALES] = totals_kw * self.situation.slot_h * self._scarcity_per_kwh
         return rows
+
+    def _worth_of_capacity_per_kwh(self, backlog_kwh: float) -> float:
+        """The added cost at which the coming day's sales would just fit under the limit; 0 if they fit anyway.
+
+        Pressure alone reacts only once the site is full, so the price would swing and most energy be sold cheaply.
+        """
+        room_kwh = max(0.0, self.situation.limit_kw * (self.edges_h[-1] + _CARRIED_OVER_H) - backlog_kwh)
+        wanted_kwh = self.arriving_kw @ np.diff(self.edges_h)
+        return max(0.0, self.demand.cost_that_sells(float(room_kwh / wanted_kwh)) - float(self.tariff.mean()))
 
 
 def _elasticity_that_suits(price_per_kwh: float, cost_per_kwh: float) -> float:

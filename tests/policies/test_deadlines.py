@@ -23,7 +23,7 @@ def cars(draw: st.DrawFn, most_percent: int = 100) -> Need:
 
 def least_by_linear_programme(needs: Sequence[Need], limit_kw: float, slot_h: float) -> float | None:
     """Schedule every car in every stretch between departures, with as little as possible in the first slot."""
-    solver = highspy.Highs()
+    solver = highspy.Highs()  # type: ignore[no-untyped-call]
     solver.silent()
     stretches = list(pairwise(sorted({0.0, slot_h, *(need.hours_left for need in needs)})))
     energy = [
