@@ -33,7 +33,9 @@ def read_text(path: Path, max_bytes: int) -> str:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        raise UnreadableFile(f"{path}: line {line} is not {encoding.upper()[:6].rstrip('-')}; save it as UTF-8") from None
+        raise UnreadableFile(
+            f"{path}: line {line} is not {encoding.upper()[:6].rstrip('-')}; save it as UTF-8"
+        ) from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 

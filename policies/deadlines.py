@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from policies.api import Need
 
 
-def least_total_kw(needs: Sequence[Need], limit_kw: float, slot_h: float) -> float:
+def least_total_kw(needs: Sequence[Need], limit_kw: float, slot_h: float, reserve_kw: float = 0.0) -> float:
     """The lowest mean power over this slot after which every deadline can still be kept under `limit_kw`.
 
-    Assumes that no more cars arrive, so pass a limit that leaves room for them.
+    After this slot, `reserve_kw` of the limit is left to cars that are still to come.
     """
     curve = due_curve(needs)
     if not curve or limit_kw <= 0:
@@ -21,7 +21,7 @@ def least_total_kw(needs: Sequence[Need], limit_kw: float, slot_h: float) -> flo
     least_kwh = _due_by(curve, slot_h)
     for at_h, due_kwh in curve:
         if at_h > slot_h:
-            least_kwh = max(least_kwh, due_kwh - limit_kw * (at_h - slot_h))
+            least_kwh = max(least_kwh, due_kwh - (limit_kw - reserve_kw) * (at_h - slot_h))
     return min(least_kwh / slot_h, limit_kw, most_total_kw(needs, slot_h))
 
 

@@ -82,10 +82,12 @@ def _describe(model: type[BaseModel], settings: Mapping[str, Any], fault: ErrorD
     value, cause = fault["input"], fault.get("ctx", {}).get("error")
     if isinstance(cause, Mistake):
         key, value = key + cause.key, cause.value
+    if not key:
+        return str(cause or fault["msg"])
     if fault["type"] == "missing":
         return f"{_spell(key, settings)} is missing: add it"
     if value is None:
-        return f"{_spell(key, settings)} is missing: {cause}"
+        return f"{_spell(key, settings)} is missing: {cause or 'give it a value'}"
     if fault["type"] == "extra_forbidden":
         mend = f"unknown key; {suggest(str(key[-1]), _keys_at(model, key[:-1]))}"
     elif fault["type"] == "tuple_type" and isinstance(value, dict):
@@ -101,7 +103,7 @@ def _describe(model: type[BaseModel], settings: Mapping[str, Any], fault: ErrorD
 
 def _show(key: tuple[str | int, ...], value: object) -> str:
     # A misspelt key may hold a secret as well.
-    secret = any(re.search("pass|pw|token|secret", part) for part in key if isinstance(part, str))
+    secret = any(re.search("pas+w|pw|pass|token|secret", part) for part in key if isinstance(part, str))
     if isinstance(value, SecretStr) or (secret and not isinstance(value, bool)):
         return "(hidden)"
     if isinstance(value, dict) or (isinstance(value, list) and any(isinstance(item, dict) for item in value)):

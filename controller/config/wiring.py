@@ -32,6 +32,7 @@ class CircuitConfig(Section):
     parent: Name | None = None
     meter: Name | None = None
     other_load_a: NotNegative | None = None
+    max_export_a: NotNegative | None = None
 
     @model_validator(mode="after")
     def _has_a_limit(self) -> Self:
@@ -79,6 +80,13 @@ class ChargerConfig(Section):
         if self.connectors == 1:
             return [self.id]
         return [f"{self.id}-{number}" for number in range(1, self.connectors + 1)]
+
+    def currents_a(self, voltage_v: float) -> tuple[float, float, float]:
+        """The minimum, maximum and failsafe of each connector, per phase of its supply."""
+        if self.max_kw is None:
+            return self.min_a, self.max_a or 0.0, self.failsafe_a
+        a_per_kw = 1000 / (len(self.phases) * voltage_v)
+        return self.min_kw * a_per_kw, self.max_kw * a_per_kw, self.failsafe_kw * a_per_kw
 
     @model_validator(mode="after")
     def _can_be_reached(self) -> Self:

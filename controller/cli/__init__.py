@@ -1,0 +1,18 @@
+"""The `stationd` command. Each subcommand imports what it needs when it runs, so the quick ones stay quick."""
+
+import typer
+
+from controller.cli import check, run, sessions, status
+
+app = typer.Typer(
+    help="Load management, pricing and billing for an EV charging site.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (run.run, check.check, status.status, sessions.sessions):
+    app.command()(command)
+
+
+def main() -> None:
+    app(prog_name="stationd")

@@ -1,0 +1,110 @@
+"""What a connector's readings reveal about the car at it, and how the car has been treated so far."""
+
+import math
+
+from controller.config.settings import ChargingConfig
+from controller.core.site import Connector, Phases
+from drivers.api import PerPhase
+
+DRAWING_A = 1.0  # less is a car's standby
+RECOGNISABLE_A = 3.0  # from here on, a phase without current is one that the car does not use
+COMMON_A = 16.0  # nearly every car takes this much, on one phase at least
+LEND_AFTER_S = 4.0
+WAKE_A = 8.0  # some cars do not start at 6 A
+WAKE_S = 60.0
+FIRST_PROBE_S, LAST_PROBE_S = 900.0, 7200.0
+
+
+class Car:
+    def __init__(self, connector: Connector, rules: ChargingConfig) -> None:
+        self._connector = connector
+        self._rules = rules
+        self._slack_a = max(2.0, 0.03 * connector.max_a)
+        self._seen_phases: set[int] = set()
+        self._peak_kw = 0.0
+        self._below_since_s: float | None = None
+        self._drawing = False
+        self._interrupted = False
+        self._switched_s = -math.inf
+        self._offered = False
+        self._probe_every_s = FIRST_PROBE_S
+        self.phases: Phases = connector.phases  # all, until it is seen to use fewer
+        self.loads = connector.loads(self.phases)
+        self.ceiling_a = connector.max_a  # the most that is worth offering
+        self.dormant = False  # it takes nothing when offered
+        self.pauses = 0
+
+    @property
+    def sure_kw(self) -> float:
+        """A rate that it can be relied on to take. Deadlines are planned on this, not on the charger's rating."""
+        connector = self._connector
+        known = self.phases if self._seen_phases or connector.is_dc else self.phases[:1]
+        return min(max(self._peak_kw, connector.kw(COMMON_A, known)), connector.kw(self.ceiling_a, self.phases))
+
+    @property
+    def idle(self) -> bool:
+        """It stands by its own choice: current is on offer, and no pause of ours put it to sleep."""
+        return self.dormant and self._offered and not self._interrupted
+
+    def must_run(self, now_s: float) -> bool:
+        """Only an electrical limit may pause it now. Each turn is longer, so that the pauses last the stay."""
+        if not self._offered or self.dormant:
+            return False
+        turn_s = self._rules.min_on_s * (1 + self.pauses)
+        return self.pauses >= self._rules.max_pauses or now_s - self._switched_s < turn_s
+
+    def must_rest(self, now_s: float) -> bool:
+        return not self._offered and self._interrupted and now_s - self._switched_s < self._rules.min_off_s
+
+    def note_offer(self, offer_a: float, now_s: float) -> None:
+        offered = offer_a > 0
+        if offered != self._offered:
+            if self._drawing and not offered:
+                self.pauses += 1
+                self._interrupted = True
+            self._offered, self._switched_s = offered, now_s
+            self._drawing, self._below_since_s = False, None
+        elif self.dormant and not offered and now_s - self._switched_s >= self._probe_every_s:
+            # It may have been waiting for its own timer, so on a full site it must get a turn now and then.
+            self.dormant = False
+            self._probe_every_s = min(2 * self._probe_every_s, LAST_PROBE_S)
+
+    def note_draw(self, currents_a: PerPhase, power_kw: float, offer_a: float, settled: bool, now_s: float) -> None:
+        """`currents_a` are on grid phases. They are `settled` if the car has had time to follow the offer."""
+        draw_a = max(currents_a)
+        self._peak_kw = max(self._peak_kw, power_kw)
+        if draw_a >= RECOGNISABLE_A and (settled or self._seen_phases):
+            self._recognise(currents_a)
+        if draw_a >= DRAWING_A and offer_a > 0:
+            if not self._drawing and self.ceiling_a <= WAKE_A:
+                self.ceiling_a = self._connector.max_a
+            self._drawing, self.dormant, self._interrupted = True, False, False
+        if settled and offer_a > 0:
+            self._fit_ceiling(draw_a, offer_a, now_s)
+
+    def _recognise(self, currents_a: PerPhase) -> None:
+        used = {phase for phase in self._connector.phases if currents_a[phase] >= DRAWING_A}
+        if not used <= self._seen_phases:
+            self._seen_phases |= used
+            self.phases = tuple(sorted(self._seen_phases))
+            self.loads = self._connector.loads(self.phases)
+
+    def _fit_ceiling(self, draw_a: float, offer_a: float, now_s: float) -> None:
+        connector = self._connector
+        if draw_a > self.ceiling_a - 0.6 * self._slack_a:
+            self.ceiling_a = connector.max_a
+        if draw_a >= DRAWING_A and draw_a > offer_a - 1.5 * self._slack_a:
+            self._below_since_s = None
+            return
+        if self._below_since_s is None:
+            self._below_since_s = now_s
+        if now_s - self._below_since_s < LEND_AFTER_S:
+            return
+        if draw_a >= DRAWING_A:
+            wanted_a = round(draw_a + self._slack_a)
+            if wanted_a <= self.ceiling_a - self._slack_a:
+                self.ceiling_a = max(connector.min_a, wanted_a)
+        else:
+            self.ceiling_a = min(connector.max_a, max(connector.min_a, WAKE_A))
+            self.dormant = self.dormant or self._drawing or now_s - self._switched_s >= WAKE_S
+            self._drawing = False

@@ -1,0 +1,194 @@
+"""One control cycle: snapshot, allocation, guard, commands."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from controller.config import Config
+from controller.core.allocation import Bid, allocate
+from controller.core.car import Car
+from controller.core.guard import Guard
+from controller.core.outlet import Outlet
+from controller.core.reasons import Cause, Reason
+from controller.core.room import EPSILON, Room
+from controller.core.site import GRID_LIMIT, POLICY_RATE, POWER, Site
+from drivers.api import ChargerReading, Grant, Measurement, Status
+from policies.api import Need
+from policies.deadlines import least_total_kw
+
+EXTRA_KWH, EXTRA_H = 2.0, 1.0  # what a car is believed to want while it draws on past its need
+# The floor under the policy's rate looks this far ahead. That spreads the catching up, and is its safety margin.
+FLOOR_WINDOW_H = 0.25
+DEPARTURE_MARGIN_H = 0.25
+
+
+@dataclass(frozen=True, slots=True)
+class Visit:
+    """A charging session, as far as it matters for sharing power."""
+
+    transaction: str
+    remaining_kwh: float
+    hours_left: float
+    authorised: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot:
+    at_s: float
+    chargers: Mapping[str, ChargerReading | None]  # by connector id
+    meters: Mapping[str, Measurement | None]
+    visits: Mapping[str, Visit]  # by connector id
+    total_kw: float = math.inf  # the policy's wish
+    grid_limit_kw: float = math.inf
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    commands: Mapping[str, Grant]  # by connector id; only what has to be sent
+    reasons: Mapping[str, Reason]
+    needs: Mapping[str, Need]  # of the cars that still take energy
+    limit_kw: float  # the most that the chargers can have together
+    least_kw: float  # the lowest total that keeps the deadlines
+
+
+class Cycle:
+    """`known_failsafes_a` holds what each connector confirmed as its failsafe in an earlier run."""
+
+    def __init__(
+        self, config: Config, site: Site, guard: Guard, known_failsafes_a: Mapping[str, float], now_s: float
+    ) -> None:
+        self.site = site
+        self.guard = guard
+        self.outlets = {
+            name: Outlet(connector, config, known_failsafes_a.get(name), now_s)
+            for name, connector in site.connectors.items()
+        }
+        self._arrival_reserve = config.charging.arrival_reserve
+
+    def step(self, snapshot: Snapshot) -> Decision:
+        now_s, outlets = snapshot.at_s, list(self.outlets.values())
+        for name, outlet in self.outlets.items():
+            visit = snapshot.visits.get(name)
+            outlet.observe(snapshot.chargers.get(name), visit.transaction if visit else None, now_s)
+        room = self.guard.survey(outlets, snapshot.meters, snapshot.grid_limit_kw, now_s)
+
+        targets: dict[Outlet, tuple[float, Reason]] = {}
+        bids: dict[Bid, Outlet] = {}
+        for name, outlet in self.outlets.items():
+            visit = snapshot.visits.get(name)
+            if fixed := self._fixed_target(outlet, visit, room, now_s):
+                targets[outlet] = fixed
+            elif visit and outlet.car:
+                bids[self._bid(outlet, outlet.car, visit, now_s)] = outlet
+
+        needs = {outlet.connector.id: bid.need for bid, outlet in bids.items() if not bid.dormant}
+        limit_kw = self._limit_kw()
+        least_kw = self._least_kw(needs, limit_kw)
+        # A total is of no use unless a car can run on it, so the floor is rounded up by one minimum current.
+        rounding_kw = max(bid.min_a * bid.kw_per_a for bid in bids) if least_kw else 0.0
+        room.left[POLICY_RATE] = max(snapshot.total_kw, least_kw + rounding_kw)
+        ranked = allocate(list(bids), room)
+        targets.update({bids[bid]: (bid.share_a, self._reason(bid, bids[bid], room)) for bid in ranked})
+        undisturbed = self._hold_back_raises(targets, now_s)
+
+        commands = {}
+        for outlet, (limit_a, _) in targets.items():
+            if outlet not in undisturbed and (grant := outlet.command(limit_a)):
+                commands[outlet.connector.id] = grant
+        reasons = {outlet.connector.id: reason for outlet, (_, reason) in targets.items()}
+        return Decision(commands, reasons, needs, limit_kw, least_kw)
+
+    def _fixed_target(
+        self, outlet: Outlet, visit: Visit | None, room: Room, now_s: float
+    ) -> tuple[float, Reason] | None:
+        """The limit of a connector that takes no part in the allocation."""
+        if visit is None or outlet.car is None:
+            cause = Cause.FAULTED if outlet.status is Status.FAULTED else Cause.NO_CAR
+            return outlet.connector.failsafe_a, Reason(cause if outlet.reachable else Cause.SILENT)
+        if not outlet.reachable:
+            return outlet.present_a, Reason(Cause.SILENT)
+        if not visit.authorised:
+            return 0.0, Reason(Cause.NOT_AUTHORISED)
+        if not outlet.steerable:
+            cap = self.guard.cap(outlet)
+            excess = any(room.left[number] < -EPSILON for number, _ in outlet.loads if number != POLICY_RATE)
+            return 0.0 if excess else min(outlet.present_a, cap[0] if cap else math.inf), Reason(Cause.IGNORES_LIMIT)
+        if outlet.car.must_rest(now_s):
+            return 0.0, Reason(Cause.RESTING)
+        return None
+
+    def _bid(self, outlet: Outlet, car: Car, visit: Visit, now_s: float) -> Bid:
+        connector, cap = outlet.connector, self.guard.cap(outlet)
+        allowed_a = connector.max_a if cap is None else min(connector.max_a, cap[0])
+        satisfied = visit.remaining_kwh <= 0
+        need = (
+            Need(EXTRA_KWH, max(visit.hours_left, EXTRA_H), car.sure_kw)
+            if satisfied
+            else Need(visit.remaining_kwh, max(0.0, visit.hours_left), car.sure_kw)
+        )
+        return Bid(
+            need=need,
+            loads=outlet.loads,
+            kw_per_a=connector.kw(1, outlet.phases),
+            min_a=connector.min_a,
+            max_a=min(car.ceiling_a, allowed_a),
+            fallback_a=outlet.fallback_a,
+            present_a=outlet.present_a,
+            spare_a=min(outlet.present_a, allowed_a),
+            priority=connector.priority,
+            must_run=car.must_run(now_s),
+            satisfied=satisfied,
+            dormant=car.dormant,
+        )
+
+    def _limit_kw(self) -> float:
+        capacity, voltage_v = self.guard.capacity, self.site.voltage_v
+        below = dict.fromkeys(self.site.circuits, 0.0)
+        for connector in self.site.connectors.values():
+            below[connector.circuit] += connector.max_kw
+        total_kw = 0.0
+        for circuit, most_kw in below.items():
+            phases = [max(0.0, capacity[limit.number]) for limit in circuit.limits if limit.quantity != POWER]
+            power = [max(0.0, capacity[limit.number]) for limit in circuit.limits if limit.quantity == POWER]
+            circuit_kw = min(most_kw, sum(phases) * voltage_v / 1000 if phases else math.inf, *power)
+            if circuit.parent:
+                below[circuit.parent] += circuit_kw
+            else:
+                total_kw += circuit_kw
+        return min(total_kw, capacity[GRID_LIMIT])
+
+    def _least_kw(self, needs: Mapping[str, Need], limit_kw: float) -> float:
+        early = [Need(n.remaining_kwh, n.hours_left - DEPARTURE_MARGIN_H, n.max_kw) for n in needs.values()]
+        return least_total_kw(early, limit_kw, FLOOR_WINDOW_H, limit_kw * self._arrival_reserve)
+
+    def _reason(self, bid: Bid, outlet: Outlet, room: Room) -> Reason:
+        if outlet.status is Status.FAULTED:
+            return Reason(Cause.FAULTED)
+        if bid.dormant:
+            return Reason(Cause.CAR_NOT_DRAWING)
+        if bid.share_a < bid.max_a and bid.max_a >= bid.min_a:
+            return self.site.limits[room.reach_a(bid.loads, bid.fallback_a, bid.share_a)[1]].reason
+        if (cap := self.guard.cap(outlet)) and cap[0] <= bid.max_a < outlet.connector.max_a:
+            return cap[1]
+        return Reason(Cause.MAXIMUM if bid.max_a == outlet.connector.max_a else Cause.CAR_DRAWS_LESS)
+
+    def _hold_back_raises(self, targets: dict[Outlet, tuple[float, Reason]], now_s: float) -> set[Outlet]:
+        """Lowering needs no permission. A raise waits for the write budget, and until the room is really free.
+
+        Returns the connectors that are best left on the grant that they had before a restart.
+        """
+        raises = []
+        for outlet, (target_a, _) in targets.items():
+            if outlet.car and target_a > outlet.present_a:
+                if now_s - outlet.raised_s < outlet.connector.raise_interval_s:
+                    targets[outlet] = outlet.present_a, Reason(Cause.WRITE_BUDGET)
+                else:
+                    raises.append((outlet, target_a))
+        undisturbed = set()
+        released = self.guard.release(list(self.outlets.values()), raises) if raises else {}
+        for outlet, released_a in released.items():
+            if released_a < targets[outlet][0]:
+                targets[outlet] = released_a, Reason(Cause.AWAITING_DROP)
+                if outlet.resuming and not self.guard.overloaded:
+                    undisturbed.add(outlet)
+        return undisturbed

@@ -1,0 +1,52 @@
+"""Why a connector has the limit that it has, and what is wrong at the site."""
+
+from dataclasses import dataclass
+from enum import Enum, StrEnum
+
+
+class Cause(Enum):
+    NO_CAR = "no car"
+    MAXIMUM = "charger's maximum"
+    CIRCUIT = "circuit"
+    CHARGER = "shared limit of charger"
+    GRID_LIMIT = "grid operator's limit"
+    POLICY = "waiting for cheaper hours"
+    CAR_DRAWS_LESS = "car draws less"
+    CAR_NOT_DRAWING = "offered but not drawing"
+    RESTING = "minimum pause"
+    AWAITING_DROP = "waiting for others to lower"
+    WRITE_BUDGET = "raised a moment ago"
+    METER = "no usable reading from meter"
+    SILENT = "charger is silent"
+    IGNORES_LIMIT = "limit is not followed"
+    NOT_AUTHORISED = "not authorised"
+    FAULTED = "charger reports a fault"
+
+
+@dataclass(frozen=True, slots=True)
+class Reason:
+    cause: Cause
+    name: str = ""
+    phase: str = ""
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, (self.cause.value, self.name, self.phase)))
+
+
+class Trouble(StrEnum):
+    METER = "meter"
+    CHARGER_SILENT = "charger_silent"
+    CHARGER_FAULT = "charger_fault"
+    LIMIT_IGNORED = "limit_ignored"
+    FAILSAFE = "failsafe"
+    OVERLOAD = "overload"
+    POLICY = "policy"
+    STORAGE = "storage"
+    CLOCK = "clock"
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    kind: Trouble
+    subject: str
+    message: str

@@ -1,0 +1,143 @@
+"""The site's wiring, as the control cycle needs it.
+
+Everything that can run out is a numbered `Limit`: a phase of a circuit, a circuit's power, the grid operator's cap and
+the policy's total rate. A connector is measured in amps per phase, DC ones on their AC side, and its `Loads` say how
+much of which limit one such amp uses.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from controller.config import Config
+from controller.config.fields import PHASES
+from controller.config.wiring import OCPP, ChargerConfig
+from controller.core.reasons import Cause, Reason
+from drivers.modbus.maps import models
+
+POWER = 3  # follows the three phases wherever a circuit's quantities are listed
+GRID_LIMIT, POLICY_RATE = 0, 1  # the numbers of the two limits that belong to no circuit
+OCPP_RAISE_INTERVAL_S = 5.0
+
+Phases = tuple[int, ...]
+Loads = tuple[tuple[int, float], ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Limit:
+    number: int
+    reason: Reason
+    most: float  # in A for a phase, otherwise in kW
+    quantity: int  # a phase, or POWER
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    id: str
+    parent: "Circuit | None"
+    limits: tuple[Limit, ...]
+    meter: str | None = None
+    other_load_a: float | None = None
+    max_export_a: float | None = None
+    inside_charger: bool = False
+
+    @cached_property
+    def path(self) -> tuple["Circuit", ...]:
+        """This circuit and those that feed it."""
+        return (self, *self.parent.path) if self.parent else (self,)
+
+
+@dataclass(frozen=True, eq=False)
+class Connector:
+    id: str
+    charger: str
+    number: int
+    circuit: Circuit
+    phases: Phases  # the grid phase on each terminal
+    voltage_v: float
+    is_dc: bool
+    min_a: float
+    max_a: float
+    failsafe_a: float
+    priority: int
+    grant_s: float
+    raise_interval_s: float
+    keeps_transactions: bool  # otherwise its sessions follow from the plug
+    drops_limit_offline: bool
+
+    @property
+    def max_kw(self) -> float:
+        return self.kw(self.max_a, self.phases)
+
+    def kw(self, current_a: float, phases: Phases) -> float:
+        return current_a * len(phases) * self.voltage_v / 1000
+
+    def watts(self, current_a: float, phases: Phases | None = None) -> float:
+        return round(1000 * self.kw(current_a, phases or self.phases), 3)
+
+    def loads(self, phases: Phases) -> Loads:
+        kw_per_a = self.kw(1, phases)
+        on_circuits = (
+            (limit.number, kw_per_a if limit.quantity == POWER else 1.0)
+            for circuit in self.circuit.path
+            for limit in circuit.limits
+            if limit.quantity == POWER or limit.quantity in phases
+        )
+        return (*on_circuits, (GRID_LIMIT, kw_per_a), (POLICY_RATE, kw_per_a))
+
+
+class Site:
+    def __init__(self, config: Config) -> None:
+        self.voltage_v = config.site.voltage_v
+        self.limits = [
+            Limit(GRID_LIMIT, Reason(Cause.GRID_LIMIT), math.inf, POWER),
+            Limit(POLICY_RATE, Reason(Cause.POLICY), math.inf, POWER),
+        ]
+        self.circuits: list[Circuit] = []  # each before the one that feeds it
+        self.connectors: dict[str, Connector] = {}
+        built: dict[str | None, Circuit | None] = {None: None}
+        while waiting := [each for each in config.circuit if each.id not in built and each.parent in built]:
+            for each in waiting:
+                limits = self._add_limits(Cause.CIRCUIT, each.id, each.limit_a, each.limit_kw)
+                built[each.id] = circuit = Circuit(
+                    each.id, built[each.parent], limits, each.meter, each.other_load_a, each.max_export_a
+                )
+                self.circuits.append(circuit)
+        by_id = {circuit.id: circuit for circuit in self.circuits}
+        for charger in config.charger:
+            self._add_charger(charger, by_id[charger.circuit])
+        self.circuits.reverse()
+
+    def _add_limits(self, cause: Cause, name: str, limit_a: float | None, limit_kw: float | None) -> tuple[Limit, ...]:
+        first = len(self.limits)
+        if limit_a is not None:
+            for quantity, phase in enumerate(PHASES):
+                self.limits.append(Limit(len(self.limits), Reason(cause, name, phase), limit_a, quantity))
+        if limit_kw is not None:
+            self.limits.append(Limit(len(self.limits), Reason(cause, name), limit_kw, POWER))
+        return tuple(self.limits[first:])
+
+    def _add_charger(self, charger: ChargerConfig, circuit: Circuit) -> None:
+        if limits := self._add_limits(Cause.CHARGER, charger.id, charger.limit_a, charger.limit_kw):
+            circuit = Circuit(charger.id, circuit, limits, inside_charger=True)
+            self.circuits.append(circuit)
+        min_a, max_a, failsafe_a = charger.currents_a(self.voltage_v)
+        interval_s = OCPP_RAISE_INTERVAL_S if charger.model == OCPP else models()[charger.model].raise_interval_s
+        for number, connector_id in enumerate(charger.connector_ids, start=1):
+            self.connectors[connector_id] = Connector(
+                id=connector_id,
+                charger=charger.id,
+                number=number,
+                circuit=circuit,
+                phases=tuple(PHASES.index(phase) for phase in charger.phases),
+                voltage_v=self.voltage_v,
+                is_dc=charger.is_dc,
+                min_a=min_a,
+                max_a=max_a,
+                failsafe_a=failsafe_a,
+                priority=charger.priority,
+                grant_s=charger.grant_s,
+                raise_interval_s=interval_s if charger.raise_interval_s is None else charger.raise_interval_s,
+                keeps_transactions=charger.model == OCPP,
+                drops_limit_offline=charger.drops_limit_offline,
+            )

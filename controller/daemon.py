@@ -1,0 +1,126 @@
+"""Puts the daemon together, and owns every task in it."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager
+
+from aiohttp import web
+
+from controller.alarms import Alarms
+from controller.commands import Commands
+from controller.config import Config
+from controller.config.fields import Address
+from controller.config.wiring import OCPP
+from controller.control_loop import ControlLoop
+from controller.core.controller import Controller
+from controller.core.reasons import Alarm, Trouble
+from controller.core.troubles import device_alarms
+from controller.devices import Devices
+from controller.documents import Document, connector_document, site_document, timestamp
+from controller.front_desk import FrontDesk
+from controller.metrics import Metrics
+from controller.mqtt import Mqtt
+from controller.policy_runner import PolicyRunner
+from controller.recorder import Recorder, recall
+from controller.store.ledger import Records
+from controller.store.state_dir import CannotStart, claim, publish_addresses
+from controller.store.store import Store
+from controller.web import Web
+from drivers.clock import Clock
+
+SHUTDOWN_S = 1.0
+
+log = logging.getLogger(__name__)
+
+
+class Daemon:
+    http_address: Address
+    ocpp_address: Address
+
+    def __init__(self, config: Config, clock: Clock) -> None:
+        self._config = config
+        self._clock = clock
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Control the site while the block runs. Grants then lapse by themselves, so a restart interrupts no car."""
+        config = self._config
+        async with AsyncExitStack() as stack:
+            stack.enter_context(claim(config.site.state_dir))
+            self._store = Store(config.site.state_dir)
+            stack.push_async_callback(self._store.close)
+            self._assemble(await self._store.open())
+            stack.push_async_callback(self._save_everything)
+            self.http_address = await _listen(stack, self._web.app, "http.listen", config.http.listen)
+            self.ocpp_address = Address.parse(config.ocpp.listen)
+            if any(charger.model == OCPP for charger in config.charger):
+                self.ocpp_address = await _listen(stack, self._devices.ocpp.app, "ocpp.listen", config.ocpp.listen)
+            async with asyncio.TaskGroup() as group:
+                jobs = [self._loop.run(self._cycle), self._devices.run(), self._policies.run(), self._keep_records()]
+                tasks = [group.create_task(job) for job in [*jobs, *([self._mqtt.run()] if self._mqtt else [])]]
+                publish_addresses(config.site.state_dir, http=self.http_address, ocpp=self.ocpp_address)
+                yield
+                for task in tasks:
+                    task.cancel()
+
+    def _assemble(self, stored: Records) -> None:
+        config, clock, outbox = self._config, self._clock, self._store.outbox
+        self.controller = controller = Controller(config, recall(stored), clock.now(), clock.monotonic())
+        self._loop = loop = ControlLoop(config.control.cycle_s, clock)
+        self._alarms = alarms = Alarms()
+        self._recorder = recorder = Recorder(controller, self._store, stored, reports=config.mqtt is not None)
+        desk = FrontDesk(controller.book, recorder, clock, loop.hurry)
+        self._devices = Devices(config, controller.site, clock, desk, loop.hurry)
+        self._policies = PolicyRunner(controller, recorder, stored.state, clock)
+        commands = Commands(controller, clock, self._settle)
+        self._mqtt = Mqtt(config.mqtt, controller, loop, alarms, outbox, commands) if config.mqtt else None
+        metrics = Metrics(controller, loop, alarms, recorder, outbox, self._policies, self._mqtt)
+        self._web = Web(config.http, commands, self._state, metrics.render, lambda: loop.healthy)
+
+    def _cycle(self) -> None:
+        devices, now, now_s = self._devices, self._clock.now(), self._clock.monotonic()
+        decision = self.controller.step(devices.charger_readings(), devices.meter_readings(), now, now_s)
+        devices.send(decision.commands)
+        self._recorder.report(self._alarms.update(self._troubles(), now, now_s))
+
+    def _troubles(self) -> Iterator[Alarm]:
+        yield from device_alarms(self.controller.cycle)
+        if problem := self._policies.problem:
+            yield Alarm(Trouble.POLICY, "policy", f"the policy {problem}; charging by plain LLF at the base price")
+        if problem := self._store.problem:
+            yield Alarm(Trouble.STORAGE, "ledger", problem)
+
+    async def _keep_records(self) -> None:
+        while True:
+            self._recorder.note_progress(self._clock.monotonic())
+            await self._recorder.commit()
+            await self._loop.next_cycle()
+
+    async def _settle(self) -> None:
+        self._loop.hurry()
+        await self._recorder.commit()
+
+    async def _save_everything(self) -> None:
+        self._recorder.note_progress(self._clock.monotonic(), at_once=True)
+        await self._recorder.commit()
+
+    def _state(self) -> Document:
+        connectors = [connector_document(self.controller, name) for name in self.controller.site.connectors]
+        return site_document(self.controller, self._alarms) | {
+            "at": timestamp(self._clock.now()),
+            "mqtt_connected": self._mqtt and self._mqtt.connected,
+            "connectors": connectors,
+        }
+
+
+async def _listen(stack: AsyncExitStack, app: web.Application, key: str, listen: str) -> Address:
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=SHUTDOWN_S)
+    await runner.setup()
+    stack.push_async_callback(runner.cleanup)
+    address = Address.parse(listen)
+    try:
+        await web.TCPSite(runner, address.host, address.port, backlog=1024).start()
+    except OSError as error:
+        raise CannotStart(f'{key} = "{listen}": {error.strerror}; choose a free port on this machine') from None
+    return Address(address.host, runner.addresses[0][1])

@@ -1,0 +1,98 @@
+"""Makes a driver for each device in the config, and carries readings in and grants out."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Mapping
+from functools import partial
+
+from controller.config import Config
+from controller.config.wiring import ChargerConfig, MeterConfig
+from controller.core.site import Site
+from drivers.api import Charger, ChargerReading, Desk, Grant, Measurement, Meter, NotConfirmed
+from drivers.clock import Clock
+from drivers.modbus.network import ModbusNetwork
+from drivers.ocpp.server import OcppServer
+from drivers.ocpp.settings import StationSettings
+
+log = logging.getLogger(__name__)
+
+
+class Devices:
+    def __init__(self, config: Config, site: Site, clock: Clock, desk: Desk, on_overload: Callable[[], None]) -> None:
+        self._config = config
+        self._site = site
+        self._on_overload = on_overload
+        self._modbus = ModbusNetwork(clock)
+        self.ocpp = OcppServer(clock, desk)
+        self._meters = {meter.id: self._meter(meter) for meter in config.meter}
+        self._chargers = {
+            name: driver
+            for charger in config.charger
+            for name, driver in zip(charger.connector_ids, self._connectors(charger), strict=True)
+        }
+        # One place each: a newer grant takes the place of one that is still waiting.
+        self._waiting: dict[str, asyncio.Queue[Grant]] = {name: asyncio.Queue(1) for name in self._chargers}
+
+    def charger_readings(self) -> dict[str, ChargerReading | None]:
+        return {name: charger.reading() for name, charger in self._chargers.items()}
+
+    def meter_readings(self) -> dict[str, Measurement | None]:
+        return {name: meter.reading() for name, meter in self._meters.items()}
+
+    def send(self, commands: Mapping[str, Grant]) -> None:
+        for name, grant in commands.items():
+            waiting = self._waiting[name]
+            if waiting.full():
+                waiting.get_nowait()
+            waiting.put_nowait(grant)
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._modbus.run())
+            for name in self._chargers:
+                tasks.create_task(self._write(name))
+
+    async def _write(self, name: str) -> None:
+        while True:
+            grant = await self._waiting[name].get()
+            try:
+                await self._chargers[name].limit(grant)
+            except NotConfirmed as error:  # the next cycle sees that, repeats the grant, and in time raises an alarm
+                log.debug("%s did not confirm %g A: %s", name, grant.limit_a, error)
+
+    def _meter(self, meter: MeterConfig) -> Meter:
+        circuit = next((circuit for circuit in self._site.circuits if circuit.meter == meter.id), None)
+        limits = {limit.quantity: limit.most for limit in circuit.limits} if circuit else {}
+        on_reading = partial(self._check_for_overload, meter.id, limits)
+        return self._modbus.meter(
+            meter.id, meter.model, meter.url, meter.unit, self._config.control.cycle_s, on_reading
+        )
+
+    def _check_for_overload(self, name: str, limits: Mapping[int, float]) -> None:
+        reading = self._meters[name].reading()
+        if reading and reading.currents_a:
+            shown = (*reading.currents_a, reading.power_kw or 0.0)
+            if any(shown[quantity] > most for quantity, most in limits.items()):
+                self._on_overload()
+
+    def _connectors(self, charger: ChargerConfig) -> list[Charger]:
+        config = self._config
+        if charger.url is not None:
+            return [
+                self._modbus.charger(name, charger.model, charger.url, charger.unit, number, config.control.cycle_s)
+                for number, name in enumerate(charger.connector_ids, start=1)
+            ]
+        connector = self._site.connectors[charger.connector_ids[0]]
+        return self.ocpp.add(
+            StationSettings(
+                id=charger.id,
+                password=(charger.password and charger.password.get_secret_value()) or None,
+                connectors=charger.connectors,
+                failsafe_a=connector.failsafe_a,
+                failsafe_w=connector.watts(connector.failsafe_a),
+                prefers_watts=charger.is_dc,
+                grant_s=charger.grant_s,
+                meter_interval_s=config.ocpp.meter_interval_s,
+                heartbeat_s=config.ocpp.heartbeat_s,
+            )
+        )

@@ -1,0 +1,112 @@
+"""The JSON that MQTT, the HTTP API and the commands show. No token or password passes through here."""
+
+from collections.abc import Callable, Iterable, Mapping
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+from controller.config.fields import PHASES
+from controller.core.controller import Controller
+from controller.core.outlet import Outlet
+from controller.core.reasons import Alarm
+from controller.core.session import Session
+from controller.core.site import POWER, Circuit
+
+Document = dict[str, Any]
+
+
+def timestamp(at: datetime | None) -> str | None:
+    return None if at is None else at.isoformat(timespec="seconds")
+
+
+SESSION_FIELDS: Mapping[str, Callable[[Session], object]] = {
+    "id": lambda session: session.id,
+    "charger": lambda session: session.charger,
+    "connector": lambda session: session.connector,
+    "started_at": lambda session: timestamp(session.started_at),
+    "ended_at": lambda session: timestamp(session.ended_at),
+    "energy_kwh": lambda session: session.energy_kwh,
+    "price_per_kwh": lambda session: session.price_per_kwh,
+    "amount": lambda session: session.amount,
+    "currency": lambda session: session.currency,
+    "review": lambda session: "; ".join(session.review) or None,
+}
+
+
+def session_document(session: Session) -> Document:
+    values = {name: read(session) for name, read in SESSION_FIELDS.items()}
+    return {name: float(value) if isinstance(value, Decimal) else value for name, value in values.items()}
+
+
+def price_document(controller: Controller) -> Document:
+    posted = controller.prices.posted
+    return {
+        "price_per_kwh": float(controller.prices.price_per_kwh),
+        "currency": controller.config.site.currency,
+        "since": timestamp(posted.since) if posted else None,
+    }
+
+
+def connector_status(outlet: Outlet) -> str:
+    return outlet.status.value if outlet.reachable else "offline"
+
+
+def connector_document(controller: Controller, name: str) -> Document:
+    outlet, session = controller.cycle.outlets[name], controller.book.open.get(name)
+    need, reason = controller.decision.needs.get(name), controller.decision.reasons.get(name)
+    document: Document = {
+        "id": name,
+        "status": connector_status(outlet),
+        "limit_a": round(outlet.present_a, 1),
+        "limit_kw": round(outlet.connector.kw(outlet.present_a, outlet.phases), 2),
+        "reason": reason and str(reason),
+        "currents_a": outlet.currents_a and [round(current_a, 1) for current_a in outlet.currents_a],
+        "power_kw": _rounded(outlet.power_kw),
+        "phases": [PHASES[phase] for phase in outlet.phases],
+        "session": None,
+    }
+    if session:
+        energy_kwh, departure = controller.believed(session)
+        document["session"] = session_document(session) | {
+            "need_kwh": round(energy_kwh, 3),
+            "departure": timestamp(departure),
+            "laxity_h": need and round(need.laxity_h, 1),
+        }
+    return document
+
+
+def circuit_document(controller: Controller, circuit: Circuit) -> Document:
+    guard = controller.cycle.guard
+    shown = guard.meters[circuit].shown if circuit in guard.meters else None
+    load = shown or guard.charging[circuit]
+    most = {limit.quantity: limit.most for limit in circuit.limits}
+    return {
+        "id": circuit.id,
+        "limit_a": most.get(0),
+        "limit_kw": most.get(POWER),
+        "currents_a": [round(current_a, 1) for current_a in load[:POWER]],
+        "power_kw": round(load[POWER], 2),
+        "metered": shown is not None,
+    }
+
+
+def alarm_document(alarm: Alarm) -> Document:
+    return {"kind": alarm.kind.value, "subject": alarm.subject, "message": alarm.message}
+
+
+def site_document(controller: Controller, alarms: Iterable[Alarm]) -> Document:
+    circuits = [circuit for circuit in reversed(controller.site.circuits) if not circuit.inside_charger]
+    return {
+        "site": controller.config.site.id,
+        "price_per_kwh": float(controller.prices.price_per_kwh),
+        "currency": controller.config.site.currency,
+        "cars": len(controller.book.open),
+        "power_kw": round(sum(outlet.power_kw or 0.0 for outlet in controller.cycle.outlets.values()), 2),
+        "limit_kw": round(controller.decision.limit_kw, 2),
+        "circuits": [circuit_document(controller, circuit) for circuit in circuits],
+        "alarms": [alarm_document(alarm) for alarm in alarms],
+    }
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else round(value, 2)

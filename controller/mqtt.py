@@ -1,0 +1,138 @@
+"""The site on MQTT: retained state, events at least once, and commands. Nothing else waits for the broker."""
+
+import asyncio
+import json
+import logging
+from collections.abc import Iterator
+from contextlib import suppress
+from urllib.parse import urlsplit
+
+import aiomqtt
+
+from controller.alarms import Alarms
+from controller.commands import Commands
+from controller.config.settings import MqttConfig
+from controller.control_loop import ControlLoop
+from controller.core.controller import Controller
+from controller.documents import Document, connector_document, connector_status, price_document, site_document
+from controller.store.outbox import Outbox
+
+FIRST_RETRY_S, LAST_RETRY_S = 0.5, 10.0
+TIMEOUT_S, FAREWELL_S = 10.0, 1.0
+KEEPALIVE_S = 30
+MEASUREMENTS_EVERY_CYCLES = 5  # a changed limit, status or reason goes out at once
+MOST_WAITING_COMMANDS = 200
+
+log = logging.getLogger(__name__)
+_library_log = logging.getLogger("aiomqtt")
+_library_log.setLevel(logging.CRITICAL)
+
+
+class Mqtt:
+    def __init__(
+        self,
+        settings: MqttConfig,
+        controller: Controller,
+        loop: ControlLoop,
+        alarms: Alarms,
+        outbox: Outbox,
+        commands: Commands,
+    ) -> None:
+        self._settings, self._controller, self._loop = settings, controller, loop
+        self._alarms, self._outbox, self._commands = alarms, outbox, commands
+        self._root = f"stationd/{controller.config.site.id}"
+        self.connected = False
+
+    async def run(self) -> None:
+        retry_s, reported = FIRST_RETRY_S, False
+        while True:
+            try:
+                async with self._client() as client:
+                    log.info("MQTT: connected to %s", self._settings.url)
+                    retry_s, reported = FIRST_RETRY_S, False
+                    await self._converse(client)
+            except* aiomqtt.MqttError as errors:
+                if not reported:
+                    log.warning("MQTT: %s: %s; charging goes on", self._settings.url, errors.exceptions[0])
+                reported = True
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise asyncio.CancelledError  # an error while closing took the cancellation's place
+            await asyncio.sleep(retry_s)
+            retry_s = min(2 * retry_s, LAST_RETRY_S)
+
+    def _client(self) -> aiomqtt.Client:
+        settings, url = self._settings, urlsplit(self._settings.url)
+        return aiomqtt.Client(
+            url.hostname or "",
+            url.port or 1883,
+            identifier=f"stationd-{self._controller.config.site.id}",
+            username=settings.username,
+            password=settings.password.get_secret_value() if settings.password else None,
+            will=aiomqtt.Will(f"{self._root}/status", "offline", qos=1, retain=True),
+            keepalive=KEEPALIVE_S,
+            timeout=TIMEOUT_S,
+            max_queued_incoming_messages=MOST_WAITING_COMMANDS,
+            logger=_library_log,
+        )
+
+    async def _converse(self, client: aiomqtt.Client) -> None:
+        await client.subscribe(f"{self._root}/cmd/+", qos=1)
+        await client.publish(f"{self._root}/status", "online", qos=1, retain=True)
+        self.connected = True
+        # Leaving in order sends no will, and the library's own farewell may wait long for a broker that has hung.
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._obey(client))
+                tasks.create_task(self._show_state(client))
+                tasks.create_task(self._send_events(client))
+        finally:
+            self.connected = False
+            client.timeout = FAREWELL_S
+            with suppress(aiomqtt.MqttError):
+                await client.publish(f"{self._root}/status", "offline", qos=1, retain=True)
+
+    async def _obey(self, client: aiomqtt.Client) -> None:
+        async for message in client.messages:
+            if message.retain or not message.payload:  # left on the broker at some other time
+                continue
+            reply = await self._commands.execute(message.topic.value.rpartition("/")[2], bytes(message.payload))
+            await client.publish(f"{self._root}/reply", json.dumps(reply.document), qos=1)
+
+    async def _send_events(self, client: aiomqtt.Client) -> None:
+        while True:
+            event = await self._outbox.oldest()
+            await client.publish(f"{self._root}/{event.topic}", event.payload, qos=1)
+            self._outbox.remove(event)
+
+    async def _show_state(self, client: aiomqtt.Client) -> None:
+        settings = {"revision": 0, "settings": self._controller.config.without_secrets()}
+        await client.publish(f"{self._root}/config", json.dumps(settings), qos=1, retain=True)
+        sent: dict[str, Document] = {}
+        gists: dict[str, object] = {}
+        cycles = 0
+        while True:
+            for topic, document in list(self._documents(gists, everything=cycles % MEASUREMENTS_EVERY_CYCLES == 0)):
+                if sent.get(topic) != document:
+                    sent[topic] = document
+                    # All of it is sent again after a reconnect, so an acknowledgement would add nothing.
+                    await client.publish(f"{self._root}/{topic}", json.dumps(document), retain=True)
+            await self._loop.next_cycle()
+            cycles += 1
+
+    def _documents(self, gists: dict[str, object], everything: bool) -> Iterator[tuple[str, Document]]:
+        controller = self._controller
+        yield "price", price_document(controller)
+        gist: object = (controller.prices.price_per_kwh, len(controller.book.open), list(self._alarms))
+        if everything or gists.get("") != gist:
+            gists[""] = gist
+            yield "state", site_document(controller, self._alarms)
+        for name, outlet in controller.cycle.outlets.items():
+            gist = (
+                connector_status(outlet),
+                outlet.present_a,
+                outlet.transaction,
+                controller.decision.reasons.get(name),
+            )
+            if everything or gists.get(name) != gist:
+                gists[name] = gist
+                yield f"connector/{name}/state", connector_document(controller, name)

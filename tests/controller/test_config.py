@@ -1,0 +1,74 @@
+import json
+
+import pytest
+from typer.testing import CliRunner
+
+from controller.cli import app
+from controller.config import load_config
+from tests.sites import EXAMPLE
+
+
+@pytest.fixture
+def check(tmp_path):
+    def run(text, *options, encoding="utf-8"):
+        (tmp_path / "site.toml").write_bytes(text.encode(encoding))
+        return CliRunner().invoke(app, ["check", str(tmp_path / "site.toml"), *options])
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "told"),
+    [
+        ("max_a = 32", 'max_a = "lots"', ['charger["CP1"].max_a = "lots"', "number"]),
+        ("max_a = 32", "max_a = 5", ['charger["CP1"].max_a = 5', "at least min_a, 6"]),
+        ("max_a = 32", "", ['charger["CP1"].max_a is missing', "rating"]),
+        ("limit_a = 40", "limit_a = -40", ['circuit["main"].limit_a = -40', "greater than 0"]),
+        ("limit_a = 40", "limit_a = nan", ["limit_a = nan", "finite"]),
+        ("limit_a = 40", "limit_a = true", ["limit_a = true", "use a number"]),
+        ("limit_a = 40", "limt_a = 40", ["limt_a = 40", 'did you mean "limit_a"']),
+        ("limit_a = 40", "limit_a = 40 A", ["limit_a = 40 A", "without its unit"]),
+        ("limit_a = 40", 'limit_a = 40\nparent = "main"', ['parent = "main"', "loop"]),
+        ("limit_a = 40", 'limit_a = 40\nmeter = "grid"', ['meter = "grid"', "no [[meter]] has this id"]),
+        ("0.50", "0,50", ["base_per_kwh = 0,50", "with a point"]),
+        ('circuit = "main"', 'circuit = "mian"', ['circuit = "mian"', 'did you mean "main"']),
+        ('"ocpp"', '"alfen"', ['model = "alfen"', 'did you mean "alfen-eve"']),
+        ('password = "change-me"', "", ["password is missing", "allow_no_password"]),
+        ("failsafe_a = 6", "failsafe_a = 3", ["failsafe_a = 3", "use 0, or a value from 6 to 32"]),
+        ("Europe/Berlin", "Berlin", ['site.timezone = "Berlin"', "IANA"]),
+        ('"L2"', '"L1"', ["phases", "each grid phase once"]),
+        ('id = "depot"', 'id = "de/pot"', ['site.id = "de/pot"', "letters"]),
+        ('"flat"', '"magic"', ['pricing.policy = "magic"', '"sarsa"']),
+        ("[[charger]]", "[charger]", ["charger", "[[charger]]"]),
+        ('[http]\nlisten = "127.0.0.1:0"', '[http]\nlisten = "0.0.0.0:80"', ["http.listen", "http.token"]),
+    ],
+)
+def test_wrong_config_gets_key_value_and_mend(check, old, new, told):
+    result = check(EXAMPLE.replace(old, new))
+    assert result.exit_code == 2
+    for words in told:
+        assert words in result.stderr
+
+
+@pytest.mark.parametrize("line", ['pasword = "hunter2"', "password = hunter2", 'password = ["hunter2"]'])
+def test_faulty_password_is_not_shown(check, line):
+    result = check(EXAMPLE.replace('password = "change-me"', line))
+    assert result.exit_code == 2
+    assert "hunter2" not in result.output
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le"])
+def test_config_saved_on_windows_is_read(check, encoding):
+    result = check(EXAMPLE.replace("\n", "\r\n"), "--json", encoding=encoding)
+    assert json.loads(result.stdout)["settings"]["circuit"] == [{"id": "main", "limit_a": 40}]
+    assert "change-me" not in result.stdout
+
+
+def test_missing_file_is_named():
+    result = CliRunner().invoke(app, ["check", "nowhere.toml"])
+    assert (result.exit_code, result.stderr) == (2, "nowhere.toml: cannot be read: No such file or directory\n")
+
+
+def test_relative_state_dir_is_beside_the_config(tmp_path):
+    (tmp_path / "site.toml").write_text(EXAMPLE)
+    assert load_config(tmp_path / "site.toml").site.state_dir == tmp_path / "state"
