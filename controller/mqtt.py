@@ -3,6 +3,7 @@
 import asyncio
 import json
 import logging
+import socket
 from collections.abc import Iterator
 from contextlib import suppress
 from urllib.parse import urlsplit
@@ -22,6 +23,7 @@ TIMEOUT_S, FAREWELL_S = 10.0, 1.0
 KEEPALIVE_S = 30
 MEASUREMENTS_EVERY_CYCLES = 5  # a changed limit, status or reason goes out at once
 MOST_WAITING_COMMANDS = 200
+SEND_AT_ONCE = (socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 log = logging.getLogger(__name__)
 _library_log = logging.getLogger("aiomqtt")
@@ -41,24 +43,26 @@ class Mqtt:
         self._settings, self._controller, self._loop = settings, controller, loop
         self._alarms, self._outbox, self._commands = alarms, outbox, commands
         self._root = f"stationd/{controller.config.site.id}"
+        self._failures = 0
         self.connected = False
 
     async def run(self) -> None:
-        retry_s, reported = FIRST_RETRY_S, False
         while True:
-            try:
-                async with self._client() as client:
-                    log.info("MQTT: connected to %s", self._settings.url)
-                    retry_s, reported = FIRST_RETRY_S, False
-                    await self._converse(client)
-            except* aiomqtt.MqttError as errors:
-                if not reported:
-                    log.warning("MQTT: %s: %s; charging goes on", self._settings.url, errors.exceptions[0])
-                reported = True
-            if (task := asyncio.current_task()) and task.cancelling():
-                raise asyncio.CancelledError  # an error while closing took the cancellation's place
-            await asyncio.sleep(retry_s)
-            retry_s = min(2 * retry_s, LAST_RETRY_S)
+            # In a task of its own, an error while closing cannot take the place of our cancellation.
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._connect())
+            await asyncio.sleep(min(FIRST_RETRY_S * 2 ** min(self._failures - 1, 10), LAST_RETRY_S))
+
+    async def _connect(self) -> None:
+        try:
+            async with self._client() as client:
+                log.info("MQTT: connected to %s", self._settings.url)
+                self._failures = 0
+                await self._converse(client)
+        except* aiomqtt.MqttError as errors:
+            if not self._failures:
+                log.warning("MQTT: %s: %s; charging goes on", self._settings.url, errors.exceptions[0])
+            self._failures += 1
 
     def _client(self) -> aiomqtt.Client:
         settings, url = self._settings, urlsplit(self._settings.url)
@@ -72,6 +76,7 @@ class Mqtt:
             keepalive=KEEPALIVE_S,
             timeout=TIMEOUT_S,
             max_queued_incoming_messages=MOST_WAITING_COMMANDS,
+            socket_options=[SEND_AT_ONCE],
             logger=_library_log,
         )
 

@@ -39,6 +39,10 @@ class Outlet:
         self._limit_a, self._limit_until_s = limit_a, self.now_s + for_s
 
     @property
+    def max_kw(self) -> float:
+        return self.max_a * len(self.phases) * self.voltage_v / 1000
+
+    @property
     def limit_left_s(self) -> float:
         return max(0.0, self._limit_until_s - self.now_s)
 

@@ -12,6 +12,8 @@ from concurrent.futures import Executor
 from datetime import UTC, datetime, timedelta
 from typing import Any, TypeVar
 
+THREAD_PATIENCE_S = 10.0  # after so long, a thread is taken to hang and is no longer waited for
+
 T = TypeVar("T")
 
 
@@ -19,15 +21,16 @@ class _SkippingSelector(selectors.DefaultSelector):
     def __init__(self, patience_s: float) -> None:
         super().__init__()
         self.now_s = 0.0
-        self.busy_threads = 0
+        self.jobs_since_s: dict[object, float] = {}
         self.speed: float | None = None
         self._patience_s = patience_s
 
     def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
-        speed = 1.0 if self.busy_threads else self.speed
         if timeout is None or timeout <= 0:
             return super().select(timeout)
         began_s = time.monotonic()
+        working = any(began_s - since_s < THREAD_PATIENCE_S for since_s in self.jobs_since_s.values())
+        speed = 1.0 if working else self.speed
         ready = super().select(self._patience_s if speed is None else timeout / speed)
         if not ready:
             self.now_s += timeout
@@ -56,12 +59,9 @@ class VirtualTimeLoop(asyncio.SelectorEventLoop):
         self, executor: Executor | None, func: Callable[..., T], *args: Any
     ) -> asyncio.Future[T]:
         future = super().run_in_executor(executor, func, *args)
-        self._skipper.busy_threads += 1
-        future.add_done_callback(self._thread_done)
+        self._skipper.jobs_since_s[future] = time.monotonic()
+        future.add_done_callback(self._skipper.jobs_since_s.pop)
         return future
-
-    def _thread_done(self, _: object) -> None:
-        self._skipper.busy_threads -= 1
 
 
 class LoopClock:

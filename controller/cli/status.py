@@ -5,10 +5,7 @@ from zoneinfo import ZoneInfo
 
 from controller.cli.shared import FAILURE, AsJson, ConfigPath, config_at, fail, print_json, print_table
 from controller.config import Config
-from controller.config.fields import Address
-from controller.store.state_dir import find_address
-
-ANY_TO_LOOPBACK = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+from controller.store.state_dir import local_address
 
 
 def status(config_path: ConfigPath, as_json: AsJson = False) -> None:
@@ -38,12 +35,12 @@ def status(config_path: ConfigPath, as_json: AsJson = False) -> None:
 def _fetch(config: Config) -> Any:
     from http.client import HTTPConnection, HTTPException
 
-    address = Address.parse(config.http.listen)
-    if address.port == 0:
-        address = find_address(config.site.state_dir, "http") or fail("stationd is not running", FAILURE)
+    address = local_address(config.site.state_dir, "http", config.http.listen)
+    if address is None:
+        fail("stationd is not running", FAILURE)
     token = config.http.token
     try:
-        connection = HTTPConnection(ANY_TO_LOOPBACK.get(address.host, address.host), address.port, timeout=5)
+        connection = HTTPConnection(address.host, address.port, timeout=5)
         connection.request(
             "GET", "/api/state", headers={"Authorization": f"Bearer {token.get_secret_value()}"} if token else {}
         )

@@ -23,6 +23,7 @@ from controller.config.fields import (
 )
 from controller.config.money import PricingConfig, TariffConfig
 from controller.config.wiring import ChargerConfig, CircuitConfig, MeterConfig
+from drivers.modbus.url import parse_url
 from policies.catalogue import CHARGING
 
 
@@ -146,6 +147,7 @@ class Config(Section):
     @model_validator(mode="after")
     def _devices_have_their_own_addresses(self) -> Self:
         taken: dict[tuple[str, int], str] = {}
+        lines: dict[str, object] = {}
         devices: list[tuple[str, int, MeterConfig | ChargerConfig, int]] = [
             *(("meter", i, meter, 1) for i, meter in enumerate(self.meter)),
             *(("charger", i, charger, charger.connectors) for i, charger in enumerate(self.charger)),
@@ -153,10 +155,15 @@ class Config(Section):
         for section, index, device, units in devices:
             if device.url is None:
                 continue
+            url = parse_url(device.url)
+            if lines.setdefault(url.place, url) != url:
+                raise Mistake((section, index, "url"), device.url, f"write it as the others there: {lines[url.place]}")
+            if device.unit + units > 256:
+                raise Mistake((section, index, "unit"), device.unit, "each connector takes a unit, and 255 is the last")
             for unit in range(device.unit, device.unit + units):
-                if other := taken.get((device.url, unit)):
+                if other := taken.get((url.place, unit)):
                     raise Mistake((section, index, "unit"), device.unit, f'"{other}" has this url and unit; change one')
-                taken[device.url, unit] = device.id
+                taken[url.place, unit] = device.id
         return self
 
 

@@ -72,7 +72,7 @@ class SessionBook:
         session = self._open_with(event.charger, event.transaction)
         if session is not None:
             self._advance(session, event.meter_wh, event.at, now)
-        elif name not in self.open and all(s.transaction != event.transaction for s in self._ended[event.charger]):
+        elif name not in self.open and _is_issued(event.transaction) and not self._has_ended(event):
             found = self._new(event.charger, name, _believable(event.at, now), now)
             found = replace(found, transaction=event.transaction, meter_start_wh=event.meter_wh)
             self.record(_flag(found, "its start was never reported"))
@@ -119,12 +119,13 @@ class SessionBook:
     def _open_with(self, charger: str, transaction: str) -> Session | None:
         return next((s for s in self.open.values() if s.transaction == transaction and s.charger == charger), None)
 
+    def _has_ended(self, event: Sampled | Stopped) -> bool:
+        ended = self._ended[event.charger]
+        return _is_issued(event.transaction) and any(session.transaction == event.transaction for session in ended)
+
     def _was_stopped(self, event: Stopped) -> bool:
-        return any(
-            (_is_issued(event.transaction) and session.transaction == event.transaction)
-            or (session.reported_end, session.meter_stop_wh) == (event.at, event.meter_wh)
-            for session in self._ended[event.charger]
-        )
+        stops = ((session.reported_end, session.meter_stop_wh) for session in self._ended[event.charger])
+        return self._has_ended(event) or (event.at, event.meter_wh) in stops
 
     def _owner_of_stray(self, event: Stopped, now: datetime) -> Session:
         """A charger that never heard our transaction id makes one up, and a stop names no connector."""

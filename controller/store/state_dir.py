@@ -10,6 +10,7 @@ from pathlib import Path
 from controller.config.fields import Address
 
 ADDRESSES = "addresses.json"
+ANY_TO_LOOPBACK = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 class CannotStart(Exception):
@@ -52,3 +53,10 @@ def find_address(state_dir: Path, name: str) -> Address | None:
         return Address.parse(json.loads((state_dir / ADDRESSES).read_text())[name])
     except (OSError, ValueError, KeyError):
         return None
+
+
+def local_address(state_dir: Path, name: str, listen: str) -> Address | None:
+    """Where a program on this machine reaches the daemon. None if the port is the system's choice and none runs."""
+    configured = Address.parse(listen)
+    address = configured if configured.port else find_address(state_dir, name)
+    return address and Address(ANY_TO_LOOPBACK.get(address.host, address.host), address.port)

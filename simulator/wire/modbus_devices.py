@@ -58,7 +58,7 @@ class SimulatedCharger(SimulatedDevice):
         outlet = self.outlet
         left_s = math.ceil(outlet.limit_left_s - 1e-6)
         return _electrical(outlet.currents_a, outlet.voltage_v) | {
-            Quantity.IMPORT_WH: outlet.register_wh,
+            Quantity.IMPORT_WH: math.floor(outlet.register_wh),
             Quantity.MEASUREMENT_AGE_S: self.measurement_age_s,
             Quantity.METER_FAULT: 0,
             Quantity.OPERATIVE: 1,

@@ -21,7 +21,9 @@ def cars(draw: st.DrawFn, most_percent: int = 100) -> Need:
     return Need(max_kw * hours_left * draw(st.integers(1, most_percent)) / 100, hours_left, max_kw)
 
 
-def least_by_linear_programme(needs: Sequence[Need], limit_kw: float, slot_h: float) -> float | None:
+def least_by_linear_programme(
+    needs: Sequence[Need], limit_kw: float, slot_h: float, reserve_kw: float = 0
+) -> float | None:
     """Schedule every car in every stretch between departures, with as little as possible in the first slot."""
     solver = highspy.Highs()  # type: ignore[no-untyped-call]
     solver.silent()
@@ -36,7 +38,7 @@ def least_by_linear_programme(needs: Sequence[Need], limit_kw: float, slot_h: fl
     for need, of_car in zip(needs, energy, strict=True):
         solver.addConstr(solver.qsum(of_car) == need.remaining_kwh)
     for (start, end), of_stretch in zip(stretches, zip(*energy, strict=True), strict=True):
-        solver.addConstr(solver.qsum(of_stretch) <= limit_kw * (end - start))
+        solver.addConstr(solver.qsum(of_stretch) <= (limit_kw - reserve_kw * (end > slot_h)) * (end - start))
     solver.run()
     if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
@@ -107,3 +109,15 @@ def test_crunch_is_the_last_moment_of_shortage(needs: list[Need], limit_kw: int,
         assert short_kwh(crunch) == pytest.approx(0, abs=1e-6)
         assert crunch >= max(0, min(need.laxity_h for need in needs)) - 1e-9
     assert all(short_kwh((crunch or 0) + step / 10) < 1e-6 for step in range(100))
+
+
+@seeded
+@given(st.lists(cars(60), min_size=1, max_size=6), st.integers(1, 50))
+def test_room_left_for_cars_to_come_is_what_a_linear_programme_finds(needs: list[Need], percent: int) -> None:
+    limit_kw = 1.3 * sum(need.remaining_kwh / need.hours_left for need in needs)
+    reserve_kw = limit_kw * percent / 100
+    expected_kw = least_by_linear_programme(needs, limit_kw, 0.25, reserve_kw)
+    found_kw = least_total_kw(needs, limit_kw, 0.25, reserve_kw)
+    assert least_total_kw(needs, limit_kw, 0.25) <= found_kw <= limit_kw
+    if expected_kw is not None:
+        assert found_kw == pytest.approx(expected_kw, abs=1e-5)

@@ -1,0 +1,31 @@
+"""The `stationsim` command. Each subcommand imports what it needs when it runs."""
+
+import sys
+
+import typer
+
+from controller.cli.shared import BAD_INPUT
+from simulator.cli import demo, serve
+
+EXTRA_MODULES = {"amqtt"}
+
+app = typer.Typer(
+    help="Simulated sites, hardware and drivers for stationd.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (demo.demo, serve.serve):
+    app.command()(command)
+
+
+def main() -> None:
+    try:
+        app(prog_name="stationsim")
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] not in EXTRA_MODULES:
+            raise
+        print(
+            f"This needs the extra 'sim'. In a clone of stationd, run: pip install '.[sim]' ({error})", file=sys.stderr
+        )
+        sys.exit(BAD_INPUT)

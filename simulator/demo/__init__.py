@@ -1,0 +1,1 @@
+"""A simulated site, a broker and the real daemon in one process, on loopback sockets and in simulated time."""

@@ -1,0 +1,70 @@
+"""Runs the demo's days under the real daemon."""
+
+import asyncio
+import math
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from controller.daemon import Daemon
+from controller.store.ledger import read_sessions
+from simulator.demo.broker import HOST, Listener, embedded_broker
+from simulator.demo.day import START, STEP_S, Days, demo_config, without_control
+from simulator.driver_app import driver_app
+from simulator.hardware import Hardware
+from simulator.live import run_drivers, run_physics
+from simulator.virtual_time import LoopClock
+from simulator.world import FIRST_REGISTER_WH
+
+SHOW_EVERY_S = 120.0
+LAST_BILLS_S = 90.0  # for the last cars' stops to be seen
+
+
+async def run_demo(
+    state_dir: Path, days: float, seed: int, show: Callable[[Days, Listener, Daemon], None]
+) -> dict[str, Any]:
+    clock, listener = LoopClock(START), Listener()
+    run = Days(demo_config(state_dir, {}, None), days, seed)
+    hardware = Hardware(run.config, run.world, clock)
+    any_ports = dict.fromkeys(hardware.units, f"tcp://{HOST}:0")
+    async with hardware.modbus(any_ports) as urls, embedded_broker() as port:
+        config = demo_config(state_dir, urls, f"mqtt://{HOST}:{port}")
+        daemon = Daemon(config, clock)
+        async with (
+            daemon.running(),
+            driver_app(config, f"http://{daemon.http_address}") as app,
+            asyncio.TaskGroup() as group,
+        ):
+            jobs = [
+                run_physics(run.world, clock, STEP_S, run.meter),
+                run_drivers(run.park, app, clock, 5 * STEP_S),
+                hardware.run_ocpp(f"ws://{daemon.ocpp_address}"),
+                listener.run(port, config.site.id),
+            ]
+            tasks = [group.create_task(job) for job in jobs]
+            while clock.now() < run.end:
+                show(run, listener, daemon)
+                await asyncio.sleep(min(SHOW_EVERY_S, (run.end - clock.now()).total_seconds()))
+            await asyncio.sleep(LAST_BILLS_S)
+            for task in tasks:
+                task.cancel()
+    return _figures(run, listener) | {"no_control": without_control(run.config, days, seed)}
+
+
+def _figures(run: Days, listener: Listener) -> dict[str, Any]:
+    bills = [session for session in read_sessions(run.config.site.state_dir) if session.ended_at]
+    billed_wh: Counter[str] = Counter()
+    for bill in bills:
+        billed_wh[bill.connector] += bill.energy_wh
+    meters_wh = {name: math.floor(each.register_wh) - FIRST_REGISTER_WH for name, each in run.world.outlets.items()}
+    return run.figures(float(sum(bill.amount for bill in bills))) | {
+        "limit_kw": run.config.circuit[0].limit_kw,
+        "prices_posted": len(set(listener.prices)),
+        "currency": run.config.site.currency,
+        "bills": len(bills),
+        "bills_over_mqtt": len(listener.bills),
+        "ledger_wh": billed_wh.total(),
+        "meters_wh": sum(meters_wh.values()),
+        "largest_difference_wh": max(abs(billed_wh[name] - energy_wh) for name, energy_wh in meters_wh.items()),
+    }

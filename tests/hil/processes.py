@@ -1,0 +1,99 @@
+"""Real processes: our installed commands, and mosquitto."""
+
+import asyncio
+import json
+import socket
+import subprocess
+import sys
+from contextlib import asynccontextmanager, contextmanager, suppress
+from pathlib import Path
+
+import aiomqtt
+
+from controller.store.state_dir import find_address
+from tests.support import program, until
+
+BIN = Path(sys.executable).parent
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def listens(port):
+    with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+        return True
+    return False
+
+
+@contextmanager
+def process(log, *command):
+    with log.open("ab") as file:
+        child = subprocess.Popen(command, stdout=file, stderr=file)
+    try:
+        yield child
+    finally:
+        child.kill()
+        child.wait()
+
+
+def stationd(*arguments):
+    return subprocess.run([BIN / "stationd", *arguments], capture_output=True, text=True, timeout=30)
+
+
+def ledger(config):
+    return json.loads(stationd("sessions", config, "--json").stdout)
+
+
+@asynccontextmanager
+async def daemon(config):
+    """`stationd run`, once it is ready. The config keeps its state in the folder `state` beside it."""
+    state_dir = config.parent / "state"
+    (state_dir / "addresses.json").unlink(missing_ok=True)
+    with process(config.parent / "daemon.log", BIN / "stationd", "run", config) as child:
+        await until(lambda: find_address(state_dir, "http") or child.poll() is not None, 30)
+        assert child.poll() is None, (config.parent / "daemon.log").read_text()
+        child.http, child.ocpp = find_address(state_dir, "http"), find_address(state_dir, "ocpp")
+        yield child
+
+
+@asynccontextmanager
+async def mosquitto(folder, port):
+    (folder / "mosquitto.conf").write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\n")
+    with process(folder / "mosquitto.log", program("mosquitto"), "-c", folder / "mosquitto.conf") as child:
+        await until(lambda: listens(port))
+        yield child
+
+
+class Watcher:
+    """Hears everything that the site `depot` publishes."""
+
+    def __init__(self, client):
+        self._client = client
+        self.heard = []
+
+    def on(self, topic):
+        payloads = [payload for name, payload in self.heard if name == f"stationd/depot/{topic}"]
+        return payloads if topic == "status" else [json.loads(payload) for payload in payloads]
+
+    async def command(self, name, **fields):
+        await self._client.publish(f"stationd/depot/cmd/{name}", json.dumps(fields), qos=1)
+        return await until(lambda: next((reply for reply in self.on("reply") if reply["id"] == fields["id"]), None))
+
+    async def listen(self):
+        with suppress(aiomqtt.MqttError):
+            async for message in self._client.messages:
+                self.heard.append((message.topic.value, message.payload.decode()))
+
+
+@asynccontextmanager
+async def watching(port, **options):
+    async with aiomqtt.Client("127.0.0.1", port, **options) as client:
+        await client.subscribe("stationd/#", qos=1)
+        watcher = Watcher(client)
+        listening = asyncio.create_task(watcher.listen())
+        try:
+            yield watcher
+        finally:
+            listening.cancel()
