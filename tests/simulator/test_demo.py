@@ -5,7 +5,7 @@ from tests.hil.processes import BIN
 
 
 def test_demo_morning_keeps_the_limit_and_bills_what_the_meters_show(tmp_path):
-    command = [BIN / "stationsim", "demo", "--days", "0.15", "--json"]
+    command = [BIN / "stationsim", "demo", "--days", "0.25", "--json"]
     result = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, timeout=200)
     figures = json.loads(result.stdout)
     assert result.stderr == ""
