@@ -16,6 +16,7 @@ class Car:
     taper_kwh: float = 0.0  # over this last stretch its current falls
     token: str = "VISITOR"
     delivered_kwh: float = 0.0
+    overdraw_a: float = 0.0  # a faulty car takes this much more than it is offered
 
     @property
     def missing_kwh(self) -> float:
@@ -27,4 +28,4 @@ class Car:
         if offer_a < self.min_a or missing_kwh < 1e-9:
             return 0.0
         share = max(TRICKLE_SHARE, missing_kwh / self.taper_kwh) if missing_kwh < self.taper_kwh else 1.0
-        return min(offer_a, self.max_a * share)
+        return min(offer_a + self.overdraw_a, self.max_a * share)

@@ -17,6 +17,7 @@ class Stay:
     outlet: Outlet
     car: Car
     price_per_kwh: float
+    first_wh: float  # the register when it came
 
 
 class CarPark:
@@ -70,6 +71,6 @@ class CarPark:
         if visit is None:
             self.lost_to_price += 1
             return
-        self.parked[name] = stay = Stay(visit, outlet, self._car_for(visit), price_per_kwh)
+        self.parked[name] = stay = Stay(visit, outlet, self._car_for(visit), price_per_kwh, outlet.register_wh)
         self.stays.append(stay)
         outlet.plug(stay.car)

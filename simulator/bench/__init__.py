@@ -1,0 +1,1 @@
+"""Campaigns and measurements that take too long for the tests."""
