@@ -35,11 +35,16 @@ class Car:
         self.pauses = 0
 
     @property
+    def most_kw(self) -> float:
+        """The highest rate that it has not been seen to refuse."""
+        return self._connector.kw(self.ceiling_a, self.phases)
+
+    @property
     def sure_kw(self) -> float:
-        """A rate that it can be relied on to take. Deadlines are planned on this, not on the charger's rating."""
+        """A rate that it can be relied on to take. A policy may make it wait only as long as this allows."""
         connector = self._connector
         known = self.phases if self._seen_phases or connector.is_dc else self.phases[:1]
-        return min(max(self._peak_kw, connector.kw(COMMON_A, known)), connector.kw(self.ceiling_a, self.phases))
+        return min(max(self._peak_kw, connector.kw(COMMON_A, known)), self.most_kw)
 
     @property
     def idle(self) -> bool:

@@ -81,7 +81,11 @@ class Cycle:
             elif visit and outlet.car:
                 bids[self._bid(outlet, outlet.car, visit, now_s)] = outlet
 
-        needs = {outlet.connector.id: bid.need for bid, outlet in bids.items() if not bid.dormant}
+        needs = {
+            outlet.connector.id: Need(bid.need.remaining_kwh, bid.need.hours_left, outlet.car.sure_kw)
+            for bid, outlet in bids.items()
+            if outlet.car and not bid.dormant
+        }
         limit_kw = self._limit_kw()
         least_kw = self._least_kw(needs, limit_kw)
         # A total is of no use unless a car can run on it, so the floor is rounded up by one minimum current.
@@ -122,9 +126,9 @@ class Cycle:
         allowed_a = connector.max_a if cap is None else min(connector.max_a, cap[0])
         satisfied = visit.remaining_kwh <= 0
         need = (
-            Need(EXTRA_KWH, max(visit.hours_left, EXTRA_H), car.sure_kw)
+            Need(EXTRA_KWH, max(visit.hours_left, EXTRA_H), car.most_kw)
             if satisfied
-            else Need(visit.remaining_kwh, max(0.0, visit.hours_left), car.sure_kw)
+            else Need(visit.remaining_kwh, max(0.0, visit.hours_left), car.most_kw)
         )
         return Bid(
             need=need,

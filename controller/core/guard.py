@@ -29,16 +29,14 @@ class Guard:
         """The room for the steerable cars, after other loads, fallback currents and all that cannot be steered."""
         self._read_meters(outlets, meters, now_s)
         self.capacity = self._capacity(grid_limit_kw)
-        self._reserved = self._reserve_fallbacks(outlets)
-        room = self._reserved.copy()
-        for outlet in outlets:
-            if not outlet.steerable:
-                self._count(outlet, outlet.pinned_a, room)
-            elif outlet.car is None:
-                self._count(outlet, outlet.measured_a, room)
-            elif outlet.overdraw_a:
-                room.take(outlet.loads, 0.0, 0.0, outlet.overdraw_a)
-        return room
+        self._reserved, self._crowded = self._reserve_fallbacks(outlets), set()
+        room = self._left_to_steer(outlets)
+        # Where the reserve has been crowded out, no connector may exceed its fallback, and the cars that are there
+        # share what is really left.
+        self._crowded = {number for number, left in enumerate(room.left) if left < -EPSILON and room.prepaid[number]}
+        for number in self._crowded:
+            self._reserved.left[number], self._reserved.prepaid[number] = self.capacity[number], False
+        return self._left_to_steer(outlets) if self._crowded else room
 
     def cap(self, outlet: Outlet) -> tuple[float, Reason] | None:
         """A bound on one connector that holds whatever room there is."""
@@ -75,6 +73,17 @@ class Guard:
             room.take(loads, fallback_a, drawn_a, max(exposure_a, limit_a + outlet.overdraw_a))
             released[outlet] = limit_a
         return released
+
+    def _left_to_steer(self, outlets: Sequence[Outlet]) -> Room:
+        room = self._reserved.copy()
+        for outlet in outlets:
+            if not outlet.steerable:
+                self._count(outlet, outlet.pinned_a, room)
+            elif outlet.car is None:
+                self._count(outlet, outlet.measured_a, room)
+            elif outlet.overdraw_a:
+                room.take(outlet.loads, 0.0, 0.0, outlet.overdraw_a)
+        return room
 
     @staticmethod
     def _count(outlet: Outlet, current_a: float, room: Room) -> None:
@@ -118,19 +127,14 @@ class Guard:
         return capacity
 
     def _reserve_fallbacks(self, outlets: Sequence[Outlet]) -> Room:
-        """Should the daemon die, each connector ends at its fallback, so that much is always kept free for it.
-
-        Where other load has crowded that reserve out, no connector may exceed its fallback, and the cars that are
-        there share what is really left.
-        """
+        """Should the daemon die, each connector ends at its fallback, so that much is always kept free for it."""
         left = self.capacity.copy()
         for outlet in outlets:
             if fallback_a := outlet.fallback_a:
                 for number, weight in outlet.all_loads:
                     left[number] -= weight * fallback_a
-        self._crowded = {number for number, room in enumerate(left) if room < -EPSILON} - {GRID_LIMIT}
         prepaid = [True] * len(left)
-        for number in (GRID_LIMIT, POLICY_RATE, *self._crowded):
+        for number in (GRID_LIMIT, POLICY_RATE):
             left[number], prepaid[number] = self.capacity[number], False
         return Room(left, prepaid)
 

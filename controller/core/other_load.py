@@ -18,6 +18,8 @@ HOLD_S = 5.0  # a load that has gone is expected back for this long
 DEAD_BAND_SHARE = 0.02  # of the limit
 ABSURD_MULTIPLE = 20  # of the limit
 NOTICEABLE_A = 3.0
+FLICKERS = 20  # turns of direction, after which a reading is known never to stand still
+STILL_READINGS = 4
 
 Quantities = Sequence[float]  # three currents and the power
 
@@ -26,6 +28,29 @@ class Sight(Enum):
     CLEAR = auto()
     DOUBTFUL = auto()  # nothing may be raised
     BLIND = auto()  # and everything goes down to its failsafe
+
+
+class Flicker:
+    """A real meter's last digits never rest. If they used to flicker and now stand still, the reading is frozen."""
+
+    def __init__(self) -> None:
+        self._last: Quantities = (0.0,) * 4
+        self._read_s = self._moved_s = -math.inf
+        self._rose = False
+        self._turns = self._still = 0
+
+    def is_frozen(self, shown: Quantities, at_s: float) -> bool:
+        if at_s != self._read_s:
+            self._read_s = at_s
+            if shown == self._last:
+                self._still += 1
+            else:
+                rose = sum(shown) > sum(self._last)
+                # A meter that also rests when it is well proves nothing by resting.
+                self._turns = self._turns + (rose != self._rose) if self._still <= 1 else 0
+                self._last, self._moved_s, self._rose, self._still = shown, at_s, rose, 0
+        resting = self._still >= STILL_READINGS and at_s - self._moved_s >= STILL_READINGS
+        return resting and self._turns >= FLICKERS and max(map(abs, shown[:POWER])) >= NOTICEABLE_A
 
 
 class OtherLoad:
@@ -38,6 +63,7 @@ class OtherLoad:
         self._last_shown: Quantities = ()
         self._possible_when_it_moved: Quantities = ()
         self._recent: deque[tuple[float, list[float]]] = deque()
+        self._flicker = Flicker()
         self._exports = circuit.max_export_a is not None
         self.sight = Sight.DOUBTFUL
         self.problem = ""
@@ -57,7 +83,7 @@ class OtherLoad:
         self.overloaded_for_s = now_s - self._within_limits_s
         if reading is None or shown is None:
             self.problem = "it has no fresh reading"
-        elif problem := self._implausibility(shown, least, most):
+        elif problem := self._implausibility(shown, reading.at_s, least, most):
             self.problem = problem
             if now_s - self._usable_s >= self._lost_s:
                 self._distrust_until_s = now_s + DISTRUST_S
@@ -76,7 +102,9 @@ class OtherLoad:
         shown = (*reading.currents_a, power_kw)
         return shown if all(map(math.isfinite, shown)) else None
 
-    def _implausibility(self, shown: Quantities, least: Quantities, most: Quantities) -> str:
+    def _implausibility(self, shown: Quantities, at_s: float, least: Quantities, most: Quantities) -> str:
+        if self._flicker.is_frozen(shown, at_s):
+            return "its reading has frozen"
         if shown != self._last_shown:
             self._last_shown, self._possible_when_it_moved = shown, most
         for limit in self._circuit.limits:

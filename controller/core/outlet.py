@@ -14,6 +14,8 @@ ANSWER_S = 2.0  # a charger that has not confirmed by now is not counted on to
 RETRY_S, LAST_RETRY_S = 3.0, 30.0
 LAPSE_MARGIN_S = 15.0
 TOLERANCE_A = 0.5
+ROUNDING_A = 0.06
+HIDDEN_EXCESS_A = 1.0
 DEFIANCE_A = 4.0  # a car that exceeds its limit by less is still following it
 NOTHING: PerPhase = (0.0, 0.0, 0.0)
 
@@ -44,7 +46,7 @@ class Outlet:
         self.overdraw_a = 0.0
         self.grant: Grant | None = None
         self.raised_s = -math.inf
-        self._measured_s = -math.inf
+        self._measured_s = self._excess_seen_s = -math.inf
         self._confirmation: Confirmation | None = None  # of the latest grant
         self._held_since_s: float | None = None  # since when the device holds the present current
         self._unconfirmed_since_s: float | None = None
@@ -238,10 +240,19 @@ class Outlet:
             self.power_kw = sum(self.currents_a) * self.connector.voltage_v / 1000
         settled = self._settled
         if settled:
-            excess_a = self.measured_a - self.present_a
-            self.overdraw_a = excess_a if excess_a > TOLERANCE_A and self.measured_a >= DRAWING_A else 0.0
+            self._note_excess(self.measured_a - self.present_a if self.measured_a >= DRAWING_A else 0.0)
         if self.car and self.reachable:
             self.car.note_draw(self.currents_a, self.power_kw, self.present_a, settled, self._now_s)
+
+    def _note_excess(self, excess_a: float) -> None:
+        if excess_a > self.overdraw_a + TOLERANCE_A:
+            # The car's own maximum may hide more of it, and finding that out amp by amp would take too long.
+            self.overdraw_a = max(excess_a, min(excess_a + HIDDEN_EXCESS_A, DEFIANCE_A))
+            self._excess_seen_s = self._measured_s
+        elif (
+            self._measured_s != self._excess_seen_s and not self.overdraw_a - TOLERANCE_A < excess_a <= self.overdraw_a
+        ):
+            self.overdraw_a = excess_a if excess_a > ROUNDING_A else 0.0
 
     def _on_grid_phases(self, measurement: Measurement) -> PerPhase | None:
         connector, power_kw = self.connector, measurement.power_kw

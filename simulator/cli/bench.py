@@ -1,0 +1,27 @@
+from typing import Annotated
+
+import typer
+
+from controller.cli.shared import FAILURE, AsJson
+from simulator.cli.output import print_figures, progress_bar
+
+app = typer.Typer(help="Long campaigns and measurements.", no_args_is_help=True)
+
+
+@app.command()
+def faults(
+    site_days: Annotated[int, typer.Option(min=0, help="Random days at random sites.")] = 1000,
+    kills: Annotated[int, typer.Option(min=0, help="Real daemons to kill.")] = 200,
+    seed: int = 0,
+    guard: Annotated[bool, typer.Option(help="Without it, the site-days must show trips; no daemon is killed.")] = True,
+    as_json: AsJson = False,
+) -> None:
+    """Inject faults, and judge by the true currents and registers. Exits 1 on a breach with the guard on."""
+    from simulator.bench.faults import run_campaign
+
+    kills *= guard
+    with progress_bar("Kills and site-days", site_days + kills) as advance:
+        figures = run_campaign(site_days, kills, seed, guard, advance)
+    print_figures(figures, as_json)
+    if guard and not figures["passed"]:
+        raise typer.Exit(FAILURE)

@@ -1,0 +1,74 @@
+"""A world under the daemon's own core, which can be killed and started again."""
+
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from random import Random
+
+from controller.config import Config
+from controller.core.controller import Controller, Memory
+from controller.core.guard import Guard
+from controller.core.session import Session
+from controller.core.site import Site
+from simulator.direct.devices import DirectMeter, PolledCharger, ReportingCharger
+from simulator.world import World
+
+
+class DirectSite:
+    def __init__(
+        self,
+        config: Config,
+        start: datetime,
+        noise: Random | None = None,
+        guard: Callable[[Site, float, float], Guard] = Guard,
+    ) -> None:
+        self.config, self._start, self._guard = config, start, guard
+        self.world = world = World(config)
+        self.meters = {c.meter: DirectMeter(world.circuits[c.id], noise) for c in config.circuit if c.meter}
+        self.chargers = {
+            name: ReportingCharger(connector, world.outlets[name], config.ocpp.meter_interval_s, lambda: self.now)
+            if connector.keeps_transactions
+            else PolledCharger(connector, world.outlets[name])
+            for name, connector in Site(config).connectors.items()
+        }
+        self.ledger: dict[str, Session] = {}
+        self.controller: Controller | None = None
+        self._memory = Memory()
+        self.start_daemon()
+
+    @property
+    def now(self) -> datetime:
+        return self._start + timedelta(seconds=self.world.now_s)
+
+    def start_daemon(self) -> None:
+        if self.controller is None:
+            self.controller = Controller(self.config, self._memory, self.now, self.world.now_s, self._guard)
+
+    def kill_daemon(self) -> None:
+        """Only what a running daemon would have stored survives."""
+        if self.controller is None:
+            return
+        outlets = self.controller.cycle.outlets.items()
+        failsafes_a = {name: each.known_failsafe_a for name, each in outlets if each.known_failsafe_a is not None}
+        sessions = sorted(self.ledger.values(), key=lambda session: session.ended_at is None)
+        self._memory, self.controller = Memory(sessions, (), failsafes_a), None
+        for charger in self.chargers.values():
+            charger.forget()
+
+    def cycle(self) -> None:
+        controller, now, now_s = self.controller, self.now, self.world.now_s
+        if controller is None:
+            return
+        for charger in self.chargers.values():
+            charger.report(controller.book, now)
+        chargers = {name: charger.reading(now_s) for name, charger in self.chargers.items()}
+        meters = {name: meter.reading(now_s) for name, meter in self.meters.items()}
+        for name, grant in controller.step(chargers, meters, now, now_s).commands.items():
+            self.chargers[name].limit(grant, now_s)
+        self.ledger |= controller.book.unsaved
+        controller.book.unsaved = {}
+
+    def run(self, for_s: int) -> None:
+        for _ in range(for_s):
+            self.world.add_up()
+            self.cycle()
+            self.world.advance(1.0)
