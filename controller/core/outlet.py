@@ -202,6 +202,9 @@ class Outlet:
         age_s = self._now_s - last.issued_s
         if self._confirmation is None:
             return self._unconfirmed_since_s is None or age_s >= min(max(RETRY_S, self.unanswered_s / 4), LAST_RETRY_S)
+        # A charger may lose a limit without a word, so one that does not follow it is told again, ever less often.
+        if self.overdraw_a > DEFIANCE_A and age_s >= max(2 * REACTION_S, (self._now_s - self._excess_seen_s) / 2):
+            return True
         # The lapse that a device confirms is the latest possible one.
         holds_s = self._confirmation.until_s - last.issued_s
         return math.isfinite(holds_s) and age_s + self._cycle_s > 0.5 * min(holds_s, self.connector.grant_s)

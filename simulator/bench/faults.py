@@ -7,7 +7,7 @@ from functools import partial
 from multiprocessing import get_context
 from typing import Any
 
-from simulator.bench.kills import run_kills
+from simulator.bench.kills import KillFigures, run_kills
 from simulator.bench.site_day import DayFigures, SiteDay
 from simulator.world import OVERLOAD_S
 
@@ -20,7 +20,7 @@ def run_campaign(site_days: int, kills: int, seed: int, guarded: bool, progress:
         for day in pool.map(partial(_run_day, guarded), (f"{seed}/{number}" for number in range(site_days))):
             days.append(day)
             progress()
-    runs = [*days, *([killed] if killed else [])]
+    runs: list[DayFigures | KillFigures] = [*days, *([killed] if killed else [])]
     figures = {
         "guard": guarded,
         "site_days": len(days),

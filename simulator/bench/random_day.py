@@ -84,7 +84,7 @@ class RandomDay:
         if self._fits_uncontrolled(charger):
 
             def run_wild() -> None:
-                charger.ignores_limits = True
+                charger.ignores_limits = charger.astray = True
                 charger.outlet.limit(charger.outlet.max_a, DAY_S)
 
             def obey() -> None:

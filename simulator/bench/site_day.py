@@ -113,7 +113,7 @@ class SiteDay:
         rest_a = list(feeder.currents_a)
         for outlet in (outlet for each in site.world.feeders if feeder.feeds(each) for outlet in each.outlets):
             charger = site.chargers[outlet.id]
-            if charger.linked and not charger.ignores_limits:
+            if charger.linked and not charger.astray:
                 for phase in outlet.phases[: outlet.live_phases]:
                     rest_a[phase] -= outlet.draw_a
         return max(rest_a) <= feeder.limit_a and sum(rest_a) * site.world.voltage_v / 1000 <= feeder.limit_kw

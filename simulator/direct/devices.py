@@ -59,6 +59,7 @@ class PolledCharger:
         self.connector, self.outlet = connector, outlet
         self.linked = True
         self.ignores_limits = False
+        self.astray = False  # it runs on a limit of its own
         self._confirmation: Confirmation | None = None
         self._last: ChargerReading | None = None
         self._noticed = False
@@ -99,6 +100,7 @@ class PolledCharger:
         self._confirmation = Confirmation(grant, now_s, now_s + self.validity_s)
         if not self.ignores_limits:
             self.outlet.limit(grant.limit_a, self.validity_s)
+            self.astray = False
 
     def report(self, book: SessionBook, now: datetime) -> None:
         """It keeps no transactions."""
