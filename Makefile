@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint lock setup
+.PHONY: demo test hil lint lock setup
 
 demo: setup
 	$(BIN)/stationsim demo $(ARGS)
 
 test: setup
 	$(BIN)/pytest -q -n 2 $(ARGS)
+
+hil: setup
+	$(BIN)/stationsim hil $(ARGS)
 
 lint: setup
 	$(BIN)/ruff check .

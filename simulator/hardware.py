@@ -6,12 +6,14 @@ from collections.abc import AsyncIterator, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
 from pathlib import Path
+from random import Random
 
 from controller.config import Config
 from drivers.clock import Clock
 from drivers.modbus.url import SerialUrl, parse_url
 from simulator.wire.modbus import PTY, MeterValues, SimulatedCharger, SimulatedDevice, SimulatedMeter, serve_modbus
-from simulator.wire.ocpp_charger import SimulatedStation
+from simulator.wire.modbus_devices import WATCHDOG_S
+from simulator.wire.ocpp_charger import RECONNECT_S, SimulatedStation
 from simulator.world import Feeder, World
 
 
@@ -20,8 +22,17 @@ class CannotServe(Exception):
 
 
 class Hardware:
-    def __init__(self, config: Config, world: World, clock: Clock) -> None:
+    def __init__(
+        self,
+        config: Config,
+        world: World,
+        clock: Clock,
+        watchdog_s: float = WATCHDOG_S,
+        meter_noise_a: float = 0,
+        seed: int = 0,
+    ) -> None:
         self._config, self._world, self._clock = config, world, clock
+        self._noise_a, self._random = meter_noise_a, Random(seed)
         self.units: dict[str, list[SimulatedDevice]] = {}  # by device id
         self.stations: dict[str, SimulatedStation] = {}
         self._wires: dict[str, dict[str, int]] = defaultdict(dict)  # by url, each device's first unit
@@ -32,7 +43,7 @@ class Hardware:
         for charger in config.charger:
             if charger.url is not None:
                 outlets = (world.outlets[name] for name in charger.connector_ids)
-                self.units[charger.id] = [SimulatedCharger(charger.model, outlet) for outlet in outlets]
+                self.units[charger.id] = [SimulatedCharger(charger.model, outlet, watchdog_s) for outlet in outlets]
                 self._wires[str(parse_url(charger.url))][charger.id] = charger.unit
 
     @asynccontextmanager
@@ -57,7 +68,7 @@ class Hardware:
                 urls |= dict.fromkeys(first_units, served)
             yield urls
 
-    async def run_ocpp(self, url: str) -> None:
+    async def run_ocpp(self, url: str, reconnect_s: float = RECONNECT_S) -> None:
         """Keep the OCPP chargers dialling `url`, until cancelled."""
         async with asyncio.TaskGroup() as tasks:
             for charger in self._config.charger:
@@ -65,10 +76,12 @@ class Hardware:
                     outlets = [self._world.outlets[name] for name in charger.connector_ids]
                     password = charger.password.get_secret_value() if charger.password else None
                     self.stations[charger.id] = SimulatedStation(charger.id, outlets, url, password, self._clock)
-                    tasks.create_task(self.stations[charger.id].run())
+                    tasks.create_task(self.stations[charger.id].run(reconnect_s))
 
     def _read(self, feeder: Feeder) -> MeterValues:
-        first_a, second_a, third_a = feeder.currents_a
+        first_a, second_a, third_a = (
+            current_a + self._random.uniform(-self._noise_a, self._noise_a) for current_a in feeder.currents_a
+        )
         return MeterValues((first_a, second_a, third_a), self._world.voltage_v, feeder.import_wh, feeder.export_wh)
 
 

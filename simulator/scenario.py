@@ -12,9 +12,10 @@ from controller.config import Config, ConfigError, load_config
 from controller.config.fields import Mistake, NotNegative, Number, Positive, Section, suggest
 from controller.config.load import read_toml, validate
 from simulator.car import MIN_OFFER_A, Car
+from simulator.hil.script import FOREVER_S, Expectation, Fault
 from simulator.visits import Visit
+from simulator.wire.modbus_devices import WATCHDOG_S
 
-FOREVER_S = 1e6
 DEFAULT_GAP_S = 5.0  # between the cars of a site that has no scenario
 
 Current = Annotated[Number, Field(ge=-1e4, le=1e4)]
@@ -53,8 +54,21 @@ class Script(Section):
     listen: dict[str, str] = Field(default_factory=dict)
     elasticity: Annotated[Number, Field(ge=0, le=10)] = 0
     seed: int = 0
+    watchdog_s: Positive = WATCHDOG_S
+    meter_noise_a: Annotated[Number, Field(ge=0, le=10)] = 0
     car: Annotated[tuple[CarScript, ...], Field(max_length=10_000)] = ()
     load: Annotated[tuple[LoadScript, ...], Field(max_length=10_000)] = ()
+    fault: Annotated[tuple[Fault, ...], Field(max_length=1000)] = ()
+    expect: Annotated[tuple[Expectation, ...], Field(max_length=1000)] = ()
+
+    @model_validator(mode="after")
+    def _lasts_for_all_it_expects(self) -> Self:
+        last_s = max((expected.ends_s for expected in self.expect if expected.kind != "excess"), default=0)
+        if self.expect and self.duration_s is None:
+            raise Mistake(("duration_s",), None, "a scenario that expects something needs an end")
+        if self.duration_s is not None and self.duration_s < last_s:
+            raise Mistake(("duration_s",), self.duration_s, f"an [[expect]] runs until {last_s:g}: make it that long")
+        return self
 
 
 @dataclass(frozen=True)
@@ -108,12 +122,17 @@ def load_scenario(path: Path) -> Scenario:
 def _check_names(script: Script, config: Config, path: Path) -> None:
     connectors = [name for charger in config.charger for name in charger.connector_ids]
     circuits = [circuit.id for circuit in config.circuit]
-    modbus = [meter.id for meter in config.meter] + [charger.id for charger in config.charger if charger.url]
+    meters, chargers = [meter.id for meter in config.meter], [charger.id for charger in config.charger]
+    modbus = meters + [charger.id for charger in config.charger if charger.url]
     uses: list[tuple[str, Any, list[str]]] = [
         *((f"car[{i}].connector", car.connector, connectors) for i, car in enumerate(script.car, 1)),
         *((f"load[{i}].circuit", load.circuit, circuits) for i, load in enumerate(script.load, 1)),
+        *((f"fault[{i}].meter", fault.meter, meters) for i, fault in enumerate(script.fault, 1)),
+        *((f"fault[{i}].charger", fault.charger, chargers) for i, fault in enumerate(script.fault, 1)),
+        *((f"fault[{i}].connector", fault.connector, connectors) for i, fault in enumerate(script.fault, 1)),
+        *((f"expect[{i}].circuit", each.circuit, circuits) for i, each in enumerate(script.expect, 1)),
         *(("listen", name, modbus) for name in script.listen),
     ]
     for key, name, known in uses:
-        if name not in known:
+        if name is not None and name not in known:
             raise ConfigError(f'{path}: {key} = "{name}": {script.config} has no such id; {suggest(name, known)}')

@@ -5,7 +5,7 @@ import sys
 import typer
 
 from controller.cli.shared import BAD_INPUT
-from simulator.cli import demo, serve
+from simulator.cli import bench, demo, hil, serve
 
 EXTRA_MODULES = {"amqtt"}
 
@@ -15,8 +15,9 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo.demo, serve.serve):
+for command in (demo.demo, serve.serve, hil.hil):
     app.command()(command)
+app.add_typer(bench.app, name="bench")
 
 
 def main() -> None:

@@ -96,12 +96,18 @@ class _Responder(asyncio.Protocol):
         if device is None:
             if not self._rtu:
                 self._send(bytes([request[0] | EXCEPTION_BIT, ExceptionCode.GATEWAY_GOT_NO_ANSWER]), unit, transaction)
-        elif device.silent:
+        elif device.offline and self._transport.get_extra_info("socket") and self._all_offline:
+            self._transport.abort()
+        elif device.silent or device.offline:
             return
         elif device.delay_s:
             self._loop.call_later(device.delay_s, self._send, device.answer(request), unit, transaction)
         else:
             self._send(device.answer(request), unit, transaction)
+
+    @property
+    def _all_offline(self) -> bool:
+        return all(device.offline for device in self._devices.values())
 
     def _send(self, answer: bytes, unit: int, transaction: int) -> None:
         if not self._transport.is_closing():

@@ -14,6 +14,7 @@ from simulator.outlet import Outlet
 from simulator.wire.modbus_registers import SimulatedDevice
 
 GRID_HZ = 50.0
+WATCHDOG_S = 60.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,9 +29,14 @@ class SimulatedMeter(SimulatedDevice):
     def __init__(self, model: str, read: Callable[[], MeterValues]) -> None:
         super().__init__(map_of(model, "meter"))
         self._read_meter = read
+        self.frozen = False  # it repeats its last answer
+        self.distort: Callable[[MeterValues], MeterValues] | None = None
+        self._last: MeterValues | None = None
 
     def values(self) -> Values:
-        now = self._read_meter()
+        if self._last is None or not self.frozen:
+            self._last = self._read_meter()
+        now = self.distort(self._last) if self.distort else self._last
         energies = {Quantity.IMPORT_WH: now.import_wh, Quantity.EXPORT_WH: now.export_wh}
         return _electrical(now.currents_a, now.voltage_v) | energies
 
@@ -38,10 +44,11 @@ class SimulatedMeter(SimulatedDevice):
 class SimulatedCharger(SimulatedDevice):
     """One connector. Someone else advances the outlet's time, and with it the watchdog."""
 
-    def __init__(self, model: str, outlet: Outlet, validity_s: float = 60) -> None:
+    def __init__(self, model: str, outlet: Outlet, validity_s: float = WATCHDOG_S) -> None:
         super().__init__(map_of(model, "charger"))
         self.outlet, self.validity_s = outlet, validity_s
         self.measurement_age_s = 0.0
+        self.ignores_limits = False  # it shows each new setpoint, and goes on offering what it did
         self._setpoint_a = outlet.fallback_a
 
     def reboot(self) -> None:
@@ -52,7 +59,7 @@ class SimulatedCharger(SimulatedDevice):
         if quantity is not Quantity.SETPOINT_A or isinstance(value, str) or value < 0:
             raise Refused(ExceptionCode.ILLEGAL_VALUE)
         self._setpoint_a = value
-        self.outlet.limit(value, self.validity_s)
+        self.outlet.limit(self.outlet.offer_a if self.ignores_limits else value, self.validity_s)
 
     def values(self) -> Values:
         outlet = self.outlet

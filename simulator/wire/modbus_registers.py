@@ -11,6 +11,7 @@ from drivers.modbus.requests import EXCEPTION_BIT, WRITE_MANY, WRITE_ONE, Except
 class SimulatedDevice(ABC):
     def __init__(self, device: DeviceMap) -> None:
         self.silent = False  # it neither answers nor obeys
+        self.offline = False  # the same, and it hangs up where there is a connection
         self.delay_s = 0.0  # it obeys at once, and answers this much later
         self._device = device
         self._blocks = [(block, BlockCodec(device, block)) for block in device.blocks]

@@ -57,6 +57,10 @@ class SimulatedStation:
             self._online.set()
 
     @property
+    def linked(self) -> bool:
+        return self._link is not None
+
+    @property
     def settled(self) -> bool:
         """No transaction message waits for its reply."""
         return not self._firmware.queue
@@ -69,7 +73,7 @@ class SimulatedStation:
         if self.offline:
             self._firmware.carry_on_alone()
 
-    async def run(self) -> None:
+    async def run(self, reconnect_s: float = RECONNECT_S) -> None:
         """Until cancelled."""
         try:
             async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(total=CONNECT_TIMEOUT_S)) as session:
@@ -80,7 +84,7 @@ class SimulatedStation:
                     with contextlib.suppress(aiohttp.ClientError, OSError):
                         await self._connect(session)
                     self._firmware.carry_on_alone()
-                    await asyncio.sleep(RECONNECT_S)
+                    await asyncio.sleep(reconnect_s)
         finally:
             self._firmware.halt()
 

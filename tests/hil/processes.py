@@ -11,6 +11,7 @@ from pathlib import Path
 import aiomqtt
 
 from controller.store.state_dir import find_address
+from simulator.hil.daemon_process import DaemonProcess
 from tests.support import program, until
 
 BIN = Path(sys.executable).parent
@@ -48,13 +49,11 @@ def ledger(config):
 
 @asynccontextmanager
 async def daemon(config):
-    """`stationd run`, once it is ready. The config keeps its state in the folder `state` beside it."""
-    state_dir = config.parent / "state"
-    (state_dir / "addresses.json").unlink(missing_ok=True)
-    with process(config.parent / "daemon.log", BIN / "stationd", "run", config) as child:
-        await until(lambda: find_address(state_dir, "http") or child.poll() is not None, 30)
-        assert child.poll() is None, (config.parent / "daemon.log").read_text()
-        child.http, child.ocpp = find_address(state_dir, "http"), find_address(state_dir, "ocpp")
+    """The process of `stationd run`, once it is ready."""
+    with DaemonProcess(config) as running:
+        await running.start()
+        child = running.child
+        child.http, child.ocpp = (find_address(running.state_dir, name) for name in ("http", "ocpp"))
         yield child
 
 

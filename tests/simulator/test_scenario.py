@@ -23,6 +23,13 @@ def test_a_config_alone_brings_a_car_to_each_connector():
         ('[[car]]\nconnector = "CP2"', r'car\[1\].connector = "CP2".*did you mean "CP1"'),
         ('[[car]]\nconnector = "CP1"\narrives_s = 9\nleaves_s = 3', r"leaves_s = 3: it must be later"),
         ('[[load]]\ncircuit = "main"\ncurrents_a = [1]', r"load\[1\].currents_a"),
+        ('[[fault]]\nkind = "meter_silnt"', 'did you mean "meter_silent"'),
+        ('[[fault]]\nkind = "charger_silent"', r'fault\[1\].charger is missing: "charger_silent" needs it'),
+        ('[[fault]]\nkind = "charger_silent"\ncharger = "CP2"', r'fault\[1\].charger = "CP2".*did you mean "CP1"'),
+        ('[[fault]]\nkind = "daemon_killed"\ndelay_s = 1', "delay_s = 1: remove it"),
+        ('[[expect]]\nkind = "no_trip"', "duration_s is missing"),
+        ('duration_s = 9\n[[expect]]\nkind = "failsafe"\nat_s = 5', "duration_s = 9: .* until 20"),
+        ('[[expect]]\nkind = "reduction"\nat_s = 5\nuntil_s = 6', "until_s = 6: .* at least"),
     ],
 )
 def test_a_wrong_scenario_gets_key_value_and_mend(tmp_path, text, message):

@@ -1,0 +1,1 @@
+"""Hardware in the loop: faults on the wire, and verdicts from the physics."""
