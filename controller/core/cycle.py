@@ -8,7 +8,7 @@ from controller.config import Config
 from controller.core.allocation import Bid, allocate
 from controller.core.car import Car
 from controller.core.guard import Guard
-from controller.core.outlet import Outlet
+from controller.core.outlet import DEFIANCE_A, Outlet
 from controller.core.reasons import Cause, Reason
 from controller.core.room import EPSILON, Room
 from controller.core.site import GRID_LIMIT, POLICY_RATE, POWER, Site
@@ -116,7 +116,9 @@ class Cycle:
         if not outlet.steerable:
             cap = self.guard.cap(outlet)
             excess = any(room.left[number] < -EPSILON for number, _ in outlet.loads if number != POLICY_RATE)
-            return 0.0 if excess else min(outlet.present_a, cap[0] if cap else math.inf), Reason(Cause.IGNORES_LIMIT)
+            limit_a = min(outlet.probe_a, cap[0] if cap else math.inf)
+            probing = outlet.overdraw_a <= DEFIANCE_A < outlet.measured_a - limit_a and not outlet.unanswered_s
+            return 0.0 if excess and not probing else limit_a, Reason(Cause.IGNORES_LIMIT)
         if outlet.car.must_rest(now_s):
             return 0.0, Reason(Cause.RESTING)
         return None

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
-from controller.core.other_load import OtherLoad, Sight
+from controller.core.other_load import Draws, OtherLoad, Sight
 from controller.core.outlet import Outlet
 from controller.core.reasons import Cause, Reason
 from controller.core.room import EPSILON, Room
@@ -91,21 +91,21 @@ class Guard:
             room.take(outlet.loads, outlet.fallback_a, 0.0, current_a)
 
     def _read_meters(self, outlets: Sequence[Outlet], meters: Mapping[str, Measurement | None], now_s: float) -> None:
-        totals = {circuit: [0.0] * 9 for circuit in self._site.circuits}
+        totals = {circuit: [0.0] * 12 for circuit in self._site.circuits}
         for outlet in outlets:
             draw = outlet.draw()
-            if any(draw.most_a):
-                _add(totals[outlet.connector.circuit], draw.least_a + draw.likely_a + draw.most_a)
+            if any(draw.most_a) or any(draw.kept_a):
+                _add(totals[outlet.connector.circuit], draw.least_a + draw.likely_a + draw.most_a + draw.kept_a)
         self._unsure = {}
         kw_per_a = self._site.voltage_v / 1000
         for circuit, total in totals.items():
             if circuit.parent:
                 _add(totals[circuit.parent], total)
-            least, likely, most = ([*total[i : i + 3], sum(total[i : i + 3]) * kw_per_a] for i in (0, 3, 6))
-            self.charging[circuit] = likely
+            draws = Draws(*([*total[i : i + 3], sum(total[i : i + 3]) * kw_per_a] for i in (0, 3, 6, 9)))
+            self.charging[circuit] = list(draws.likely)
             if circuit.meter:
                 other = self.meters[circuit]
-                other.update(meters.get(circuit.meter), least, likely, most, now_s)
+                other.update(meters.get(circuit.meter), draws, now_s)
                 if other.sight is not Sight.CLEAR:
                     self._unsure[circuit] = (other.sight, Reason(Cause.METER, circuit.meter))
 

@@ -8,6 +8,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from enum import Enum, auto
+from typing import NamedTuple
 
 from controller.core.site import POWER, Circuit
 from drivers.api import Measurement
@@ -22,6 +23,15 @@ FLICKERS = 20  # turns of direction, after which a reading is known never to sta
 STILL_READINGS = 4
 
 Quantities = Sequence[float]  # three currents and the power
+
+
+class Draws(NamedTuple):
+    """The sums of `outlet.Draw` over the chargers behind a meter."""
+
+    least: Quantities
+    likely: Quantities
+    most: Quantities
+    kept: Quantities
 
 
 class Sight(Enum):
@@ -72,10 +82,7 @@ class OtherLoad:
         self.overloaded = False
         self.overloaded_for_s = 0.0
 
-    def update(
-        self, reading: Measurement | None, least: Quantities, likely: Quantities, most: Quantities, now_s: float
-    ) -> None:
-        """`least`, `likely` and `most` are what the chargers behind the meter draw together."""
+    def update(self, reading: Measurement | None, draws: Draws, now_s: float) -> None:
         self.shown = shown = self._quantities(reading, now_s)
         self.overloaded = shown is not None and any(shown[each.quantity] > each.most for each in self._circuit.limits)
         if not self.overloaded:
@@ -83,7 +90,7 @@ class OtherLoad:
         self.overloaded_for_s = now_s - self._within_limits_s
         if reading is None or shown is None:
             self.problem = "it has no fresh reading"
-        elif problem := self._implausibility(shown, reading.at_s, least, most):
+        elif problem := self._implausibility(shown, reading.at_s, draws.least, draws.most):
             self.problem = problem
             if now_s - self._usable_s >= self._lost_s:
                 self._distrust_until_s = now_s + DISTRUST_S
@@ -91,7 +98,7 @@ class OtherLoad:
                 self._usable_s = -math.inf  # it may be right after all
         elif now_s >= self._distrust_until_s:
             self.sight, self.problem, self._usable_s = Sight.CLEAR, "", reading.at_s
-            self._estimate(shown, least, likely, most, now_s)
+            self._estimate(shown, draws, now_s)
             return
         self.sight = Sight.BLIND if now_s - self._usable_s >= self._lost_s else Sight.DOUBTFUL
 
@@ -129,24 +136,24 @@ class OtherLoad:
         stated_a = self._circuit.max_export_a
         return most if stated_a is None else min(most, stated_a * self._per_a(quantity))
 
-    def _estimate(
-        self, shown: Quantities, least: Quantities, likely: Quantities, most: Quantities, now_s: float
-    ) -> None:
+    def _estimate(self, shown: Quantities, draws: Draws, now_s: float) -> None:
+        least, likely, most, kept = draws
         # Until the meter has shown export, a reading below the chargers' own is more likely an error than the sun.
         self._exports = self._exports or min(shown[:POWER]) < -1
         first = not self._recent
         last = self._recent[-1][1] if self._recent else [math.inf] * 4
         estimate = [min(max(last[q], shown[q] - most[q]), shown[q] - least[q]) for q in range(4)]
+        feared = [-math.inf] * 4
         for limit in self._circuit.limits:
             q = limit.quantity
-            if shown[q] > limit.most:  # no benefit of the doubt in an overload
-                estimate[q] = max(estimate[q], shown[q] - likely[q])
+            if shown[q] > limit.most:  # no benefit of the doubt in an overload, short of pausing a car
+                feared[q] = min(shown[q] - likely[q], limit.most - kept[q])
             estimate[q] = max(estimate[q], -self._most_export(q) if self._exports else 0.0)
         self._recent.append((now_s, estimate))
         while self._recent[0][0] < now_s - HOLD_S:
             self._recent.popleft()
         bands = {limit.quantity: DEAD_BAND_SHARE * limit.most for limit in self._circuit.limits}
         for q in range(4):
-            peak = max(recent[q] for _, recent in self._recent)
+            peak = max(feared[q], *(recent[q] for _, recent in self._recent))
             if first or not self.load[q] - bands.get(q, 0.0) < peak <= self.load[q] or abs(peak) < 1e-6:
                 self.load[q] = peak

@@ -1,6 +1,7 @@
 """What the core knows of one connector: what it was told, what it confirmed, and the worst that it may be drawing."""
 
 import math
+from collections import deque
 from dataclasses import dataclass
 
 from controller.config import Config
@@ -15,7 +16,6 @@ RETRY_S, LAST_RETRY_S = 3.0, 30.0
 LAPSE_MARGIN_S = 15.0
 TOLERANCE_A = 0.5
 ROUNDING_A = 0.06
-HIDDEN_EXCESS_A = 1.0
 DEFIANCE_A = 4.0  # a car that exceeds its limit by less is still following it
 NOTHING: PerPhase = (0.0, 0.0, 0.0)
 
@@ -27,6 +27,7 @@ class Draw:
     least_a: PerPhase
     likely_a: PerPhase
     most_a: PerPhase
+    kept_a: PerPhase  # the least room with which it is not paused
 
 
 class Outlet:
@@ -57,6 +58,9 @@ class Outlet:
         self._now_s = self._heard_s = self._silent_s = now_s
         self._car_changed_s = -math.inf
         self._observed = False
+        self._lowered_from_a = math.inf  # what it drew when it was last told to draw less
+        self._unmoved = False
+        self._held: deque[tuple[float, float]] = deque(maxlen=16)  # since when it has held no more than how much
 
     @property
     def fallback_a(self) -> float:
@@ -122,7 +126,15 @@ class Outlet:
 
     @property
     def steerable(self) -> bool:
-        return self.reachable and self.overdraw_a <= DEFIANCE_A and self.unanswered_s < ANSWER_S
+        following = self.overdraw_a <= DEFIANCE_A and not (self._unmoved and self.overdraw_a)
+        return self.reachable and following and self.unanswered_s < ANSWER_S
+
+    @property
+    def probe_a(self) -> float:
+        """A limit low enough to tell a car that ignores limits from one that only exceeds them a little."""
+        if not (self._unmoved and 0 < self.overdraw_a <= DEFIANCE_A):
+            return self.present_a
+        return min(self.present_a, max(self.connector.min_a, math.floor(self._lowered_from_a - DEFIANCE_A - 1)))
 
     def observe(self, reading: ChargerReading | None, transaction: str | None, now_s: float) -> None:
         self._now_s = now_s
@@ -149,21 +161,23 @@ class Outlet:
             self._earlier_a = 0.0
 
     def draw(self) -> Draw:
+        kept_a = self._on_its_phases(max(self.fallback_a, min(self.present_a, self.connector.min_a)))
         if self.currents_a is None or not self.reachable:
             vacant = self.reachable and self.status is Status.VACANT and self.car is None
-            return Draw(NOTHING, NOTHING, NOTHING if vacant else self._on_its_phases(self.exposure_a))
+            return Draw(NOTHING, NOTHING, NOTHING if vacant else self._on_its_phases(self.exposure_a), kept_a)
         least_a = likely_a = most_a = self.currents_a
         limit_a = self.present_a + self.overdraw_a
         if not self._settled and self.measured_a > limit_a:
             least_a = (min(least_a[0], limit_a), min(least_a[1], limit_a), min(least_a[2], limit_a))
-            if self._held_since_s is not None and self._now_s > self._held_since_s + REACTION_S:
+            overdue = self._held_since_s is not None and self._now_s > self._held_since_s + REACTION_S
+            if overdue and self._now_s - self._measured_s > self._cycle_s:
                 likely_a = least_a
         if not self._settled or self._now_s < self.raised_s + RAMP_S:
             offered_a = self._on_its_phases(max(limit_a, self._earlier_a if self.grant else 0.0))
             most_a = (max(most_a[0], offered_a[0]), max(most_a[1], offered_a[1]), max(most_a[2], offered_a[2]))
         if self.status is not Status.CHARGING and self._now_s - self._measured_s > self._cycle_s:
             least_a = NOTHING
-        return Draw(least_a, likely_a, most_a)
+        return Draw(least_a, likely_a, most_a, kept_a)
 
     def command(self, limit_a: float) -> Grant | None:
         """The grant to send so that it holds `limit_a`, or None if there is nothing to say."""
@@ -177,6 +191,10 @@ class Outlet:
                 return None
         else:
             self._held_since_s = None
+            self._held = deque(((since_s, max(held_a, limit_a)) for since_s, held_a in self._held), self._held.maxlen)
+            must_fall = self.measured_a > limit_a + self.overdraw_a + TOLERANCE_A
+            if must_fall or not self._unmoved:
+                self._lowered_from_a = self.measured_a if must_fall else math.inf
             if last is not None and limit_a > last.limit_a:
                 self.raised_s = now_s
             elif last is not None and now_s < self._lapses_s(last):
@@ -197,6 +215,7 @@ class Outlet:
 
     def _forget_grant(self) -> None:
         self.grant = self._confirmation = self._held_since_s = self._unconfirmed_since_s = None
+        self._held.clear()
 
     def _repeat_due(self, last: Grant) -> bool:
         age_s = self._now_s - last.issued_s
@@ -222,10 +241,12 @@ class Outlet:
             self._confirmation, self._unconfirmed_since_s = confirmation, None
             if self._held_since_s is None:
                 self._held_since_s = confirmation.at_s
+                self._held.append((confirmation.at_s, confirmation.grant.limit_a))
             if math.isfinite(confirmation.until_s):
                 self._validity_s = confirmation.until_s - confirmation.grant.issued_s
         elif self._confirmation is not None:
             self._confirmation = self._held_since_s = None
+            self._held.clear()
 
     def _note_measurement(self, measurement: Measurement | None) -> None:
         # The last value that a charger sent for one car lingers after it has gone.
@@ -244,18 +265,19 @@ class Outlet:
         settled = self._settled
         if settled:
             self._note_excess(self.measured_a - self.present_a if self.measured_a >= DRAWING_A else 0.0)
+        elif due_a := [held_a for since_s, held_a in self._held if self._measured_s >= since_s + REACTION_S]:
+            # A limit that keeps moving must not keep a car from being found out.
+            if self.measured_a - due_a[-1] > self.overdraw_a + TOLERANCE_A:
+                self._note_excess(self.measured_a - due_a[-1])
         if self.car and self.reachable:
             self.car.note_draw(self.currents_a, self.power_kw, self.present_a, settled, self._now_s)
 
     def _note_excess(self, excess_a: float) -> None:
         if excess_a > self.overdraw_a + TOLERANCE_A:
-            # The car's own maximum may hide more of it, and finding that out amp by amp would take too long.
-            self.overdraw_a = max(excess_a, min(excess_a + HIDDEN_EXCESS_A, DEFIANCE_A))
             self._excess_seen_s = self._measured_s
-        elif (
-            self._measured_s != self._excess_seen_s and not self.overdraw_a - TOLERANCE_A < excess_a <= self.overdraw_a
-        ):
+        if not self.overdraw_a - TOLERANCE_A < excess_a <= self.overdraw_a:
             self.overdraw_a = excess_a if excess_a > ROUNDING_A else 0.0
+        self._unmoved = excess_a > TOLERANCE_A and self.measured_a > self._lowered_from_a - TOLERANCE_A
 
     def _on_grid_phases(self, measurement: Measurement) -> PerPhase | None:
         connector, power_kw = self.connector, measurement.power_kw
