@@ -59,7 +59,7 @@ class Mqtt:
                 log.info("MQTT: connected to %s", self._settings.url)
                 self._failures = 0
                 await self._converse(client)
-        except* aiomqtt.MqttError as errors:
+        except* Exception as errors:  # whatever goes wrong here, load control must go on
             if not self._failures:
                 log.warning("MQTT: %s: %s; charging goes on", self._settings.url, errors.exceptions[0])
             self._failures += 1
@@ -82,7 +82,7 @@ class Mqtt:
 
     async def _converse(self, client: aiomqtt.Client) -> None:
         await client.subscribe(f"{self._root}/cmd/+", qos=1)
-        await client.publish(f"{self._root}/status", "online", qos=1, retain=True)
+        await _publish(client, f"{self._root}/status", "online", qos=1, retain=True)
         self.connected = True
         # Leaving in order sends no will, and the library's own farewell may wait long for a broker that has hung.
         try:
@@ -101,17 +101,17 @@ class Mqtt:
             if message.retain or not message.payload:  # left on the broker at some other time
                 continue
             reply = await self._commands.execute(message.topic.value.rpartition("/")[2], bytes(message.payload))
-            await client.publish(f"{self._root}/reply", json.dumps(reply.document), qos=1)
+            await _publish(client, f"{self._root}/reply", json.dumps(reply.document), qos=1)
 
     async def _send_events(self, client: aiomqtt.Client) -> None:
         while True:
             event = await self._outbox.oldest()
-            await client.publish(f"{self._root}/{event.topic}", event.payload, qos=1)
+            await _publish(client, f"{self._root}/{event.topic}", event.payload, qos=1)
             self._outbox.remove(event)
 
     async def _show_state(self, client: aiomqtt.Client) -> None:
         settings = {"revision": 0, "settings": self._controller.config.without_secrets()}
-        await client.publish(f"{self._root}/config", json.dumps(settings), qos=1, retain=True)
+        await _publish(client, f"{self._root}/config", json.dumps(settings), qos=1, retain=True)
         sent: dict[str, Document] = {}
         gists: dict[str, object] = {}
         cycles = 0
@@ -120,7 +120,7 @@ class Mqtt:
                 if sent.get(topic) != document:
                     sent[topic] = document
                     # All of it is sent again after a reconnect, so an acknowledgement would add nothing.
-                    await client.publish(f"{self._root}/{topic}", json.dumps(document), retain=True)
+                    await _publish(client, f"{self._root}/{topic}", json.dumps(document), retain=True)
             await self._loop.next_cycle()
             cycles += 1
 
@@ -141,3 +141,10 @@ class Mqtt:
             if everything or gists.get(name) != gist:
                 gists[name] = gist
                 yield f"connector/{name}/state", connector_document(controller, name)
+
+
+async def _publish(client: aiomqtt.Client, topic: str, payload: str, qos: int = 0, retain: bool = False) -> None:
+    await client.publish(topic, payload, qos=qos, retain=retain)
+    # On Python 3.11 the library's wait swallows a cancellation that comes just as it ends.
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError

@@ -20,6 +20,7 @@ EXTRA_KWH, EXTRA_H = 2.0, 1.0  # what a car is believed to want while it draws o
 # The floor under the policy's rate looks this far ahead. That spreads the catching up, and is its safety margin.
 FLOOR_WINDOW_H = 0.25
 DEPARTURE_MARGIN_H = 0.25
+IN_DOUBT = (Cause.AWAITING_DROP, Cause.METER)
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,11 +94,13 @@ class Cycle:
         room.left[POLICY_RATE] = max(snapshot.total_kw, least_kw + rounding_kw)
         ranked = allocate(list(bids), room)
         targets.update({bids[bid]: (bid.share_a, self._reason(bid, bids[bid], room)) for bid in ranked})
-        undisturbed = self._hold_back_raises(targets, now_s)
+        self._hold_back_raises(targets, now_s)
 
         commands = {}
-        for outlet, (limit_a, _) in targets.items():
-            if outlet not in undisturbed and (grant := outlet.command(limit_a)):
+        for outlet, (limit_a, reason) in targets.items():
+            # A limit that rests only on what is not yet known is worse than the grant from before a restart.
+            undisturbed = reason.cause in IN_DOUBT and outlet.resuming and not self.guard.overloaded
+            if not undisturbed and (grant := outlet.command(limit_a)):
                 commands[outlet.connector.id] = grant
         reasons = {outlet.connector.id: reason for outlet, (_, reason) in targets.items()}
         return Decision(commands, reasons, needs, limit_kw, least_kw)
@@ -178,11 +181,8 @@ class Cycle:
             return cap[1]
         return Reason(Cause.MAXIMUM if bid.max_a == outlet.connector.max_a else Cause.CAR_DRAWS_LESS)
 
-    def _hold_back_raises(self, targets: dict[Outlet, tuple[float, Reason]], now_s: float) -> set[Outlet]:
-        """Lowering needs no permission. A raise waits for the write budget, and until the room is really free.
-
-        Returns the connectors that are best left on the grant that they had before a restart.
-        """
+    def _hold_back_raises(self, targets: dict[Outlet, tuple[float, Reason]], now_s: float) -> None:
+        """Lowering needs no permission. A raise waits for the write budget, and until the room is really free."""
         raises = []
         for outlet, (target_a, _) in targets.items():
             if outlet.car and target_a > outlet.present_a:
@@ -190,11 +190,7 @@ class Cycle:
                     targets[outlet] = outlet.present_a, Reason(Cause.WRITE_BUDGET)
                 else:
                     raises.append((outlet, target_a))
-        undisturbed = set()
         released = self.guard.release(list(self.outlets.values()), raises) if raises else {}
         for outlet, released_a in released.items():
             if released_a < targets[outlet][0]:
                 targets[outlet] = released_a, Reason(Cause.AWAITING_DROP)
-                if outlet.resuming and not self.guard.overloaded:
-                    undisturbed.add(outlet)
-        return undisturbed

@@ -96,6 +96,7 @@ class Guard:
             draw = outlet.draw()
             if any(draw.most_a) or any(draw.kept_a):
                 _add(totals[outlet.connector.circuit], draw.least_a + draw.likely_a + draw.most_a + draw.kept_a)
+        resuming = {circuit for outlet in outlets if outlet.resuming for circuit in outlet.connector.circuit.path}
         self._unsure = {}
         kw_per_a = self._site.voltage_v / 1000
         for circuit, total in totals.items():
@@ -105,7 +106,7 @@ class Guard:
             self.charging[circuit] = list(draws.likely)
             if circuit.meter:
                 other = self.meters[circuit]
-                other.update(meters.get(circuit.meter), draws, now_s)
+                other.update(meters.get(circuit.meter), draws, circuit in resuming, now_s)
                 if other.sight is not Sight.CLEAR:
                     self._unsure[circuit] = (other.sight, Reason(Cause.METER, circuit.meter))
 

@@ -15,6 +15,7 @@ from drivers.api import Measurement
 
 FRESH_S, LOST_S = 3.0, 10.0
 DISTRUST_S = 60.0
+RESUME_S = 20.0
 HOLD_S = 5.0  # a load that has gone is expected back for this long
 DEAD_BAND_SHARE = 0.02  # of the limit
 ABSURD_MULTIPLE = 20  # of the limit
@@ -68,7 +69,7 @@ class OtherLoad:
         self._circuit = circuit
         self._fresh_s, self._lost_s = max(FRESH_S, 2.5 * cycle_s), max(LOST_S, 2.5 * cycle_s)
         self._kw_per_a = voltage_v / 1000
-        self._usable_s = self._within_limits_s = now_s
+        self._started_s = self._usable_s = self._within_limits_s = now_s
         self._distrust_until_s = -math.inf
         self._last_shown: Quantities = ()
         self._possible_when_it_moved: Quantities = ()
@@ -82,7 +83,8 @@ class OtherLoad:
         self.overloaded = False
         self.overloaded_for_s = 0.0
 
-    def update(self, reading: Measurement | None, draws: Draws, now_s: float) -> None:
+    def update(self, reading: Measurement | None, draws: Draws, resuming: bool, now_s: float) -> None:
+        """While cars from before a restart are `resuming`, their current would pass for the building's."""
         self.shown = shown = self._quantities(reading, now_s)
         self.overloaded = shown is not None and any(shown[each.quantity] > each.most for each in self._circuit.limits)
         if not self.overloaded:
@@ -96,6 +98,8 @@ class OtherLoad:
                 self._distrust_until_s = now_s + DISTRUST_S
             if self.overloaded:
                 self._usable_s = -math.inf  # it may be right after all
+        elif resuming and now_s < self._started_s + RESUME_S and not self._recent and not self.overloaded:
+            self._usable_s = reading.at_s
         elif now_s >= self._distrust_until_s:
             self.sight, self.problem, self._usable_s = Sight.CLEAR, "", reading.at_s
             self._estimate(shown, draws, now_s)

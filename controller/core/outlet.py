@@ -113,7 +113,7 @@ class Outlet:
     @property
     def resuming(self) -> bool:
         """It holds a grant from before a restart, and its first measurement, which will show that grant, is near."""
-        unknown = self.grant is None and self.currents_a is None and self._earlier_a > 0
+        unknown = self.car is not None and self.grant is None and self.currents_a is None and self._earlier_a > 0
         return unknown and self._now_s - self._silent_s < self._stale_s / 3
 
     @property
@@ -265,9 +265,9 @@ class Outlet:
         settled = self._settled
         if settled:
             self._note_excess(self.measured_a - self.present_a if self.measured_a >= DRAWING_A else 0.0)
-        elif due_a := [held_a for since_s, held_a in self._held if self._measured_s >= since_s + REACTION_S]:
-            # A limit that keeps moving must not keep a car from being found out.
-            if self.measured_a - due_a[-1] > self.overdraw_a + TOLERANCE_A:
+        else:  # a limit that keeps moving must not keep a car from being found out
+            due_a = [held_a for since_s, held_a in self._held if self._measured_s >= since_s + REACTION_S]
+            if due_a and self.measured_a - due_a[-1] > self.overdraw_a + TOLERANCE_A:
                 self._note_excess(self.measured_a - due_a[-1])
         if self.car and self.reachable:
             self.car.note_draw(self.currents_a, self.power_kw, self.present_a, settled, self._now_s)

@@ -129,6 +129,7 @@ class ReportingCharger(PolledCharger):
         self._answered: Started | Stopped | None = None
         self._transaction: str | None = None
         self._sample: Measurement | None = None
+        self._sampled_s = -math.inf
         self._spot_checks_s: list[float] = []
         outlet.watchers.append(self._notice_car)
 
@@ -178,7 +179,8 @@ class ReportingCharger(PolledCharger):
 
     def _measurement(self, now_s: float) -> Measurement | None:
         asked = any(due_s <= now_s for due_s in self._spot_checks_s)
-        if self._car and (asked or self._sample is None or now_s >= self._sample.at_s + self._meter_interval_s):
+        if self._car and (asked or now_s >= self._sampled_s + self._meter_interval_s):
+            self._sampled_s = now_s
             self._spot_checks_s = [due_s for due_s in self._spot_checks_s if due_s > now_s]
             self._sample = super()._measurement(now_s)
         return self._sample

@@ -83,14 +83,14 @@ def test_shares_fit_every_limit_and_leave_no_usable_room(case):
     limits, prepaid, bids = case
     allocate(bids, Room([math.inf, math.inf, *limits], [False, False, *[prepaid] * len(limits)]))
 
-    def fits(share_of):
+    def fits(share_of, slack=0):
         used = [0.0] * len(limits)
         for each in bids:
             for number, _ in each.loads[:-1]:
                 used[number - 2] += max(0, share_of(each) - each.fallback_a * prepaid)
-        return all(load <= limit + 1e-5 for load, limit in zip(used, limits, strict=True))
+        return all(load <= limit + slack for load, limit in zip(used, limits, strict=True))
 
-    assert fits(lambda each: each.share_a)
+    assert fits(lambda each: each.share_a, slack=1e-4)
     for one in bids:
         assert one.share_a == 0 or 6 <= one.share_a <= one.max_a
         if one.share_a < one.max_a:

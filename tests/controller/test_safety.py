@@ -34,14 +34,15 @@ def test_dead_daemon_leaves_a_site_that_fits_whoever_comes():
     assert story.world.longest_excess_s == 0
 
 
-def test_restart_interrupts_no_car():
-    story = Story(*mixed("AB"))
+@pytest.mark.parametrize("metered", [False, True])
+def test_restart_interrupts_no_car(metered):
+    story = Story(*mixed("AB"), metered=metered)
     story.plug("AB")
     story.run(60)
     story.kill_daemon()
     story.run(3)
     story.start_daemon()
-    assert min(map(min, story.watch(60))) >= 6
+    assert min(map(min, story.watch(60))) >= 15
     assert story.world.longest_excess_s == 0
 
 
