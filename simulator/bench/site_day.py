@@ -88,15 +88,17 @@ class SiteDay:
         self._park.let_arrive(site.now, 0)
         world.add_up()
         site.cycle()
-        self._excess_s = {each: self._excess_s.get(each, 0) + 1 for each in world.feeders if self._can_be_cleared(each)}
+        self._excess_s = {each: self._excess_s.get(each, 0.0) for each in world.feeders if self._can_be_cleared(each)}
+        step_s = self._step_s()
+        world.advance(step_s)
+        self._excess_s = {each: excess_s + step_s for each, excess_s in self._excess_s.items()}
         self.longest_excess_s = max([self.longest_excess_s, *self._excess_s.values()])
-        world.advance(self._step_s())
 
     def _step_s(self) -> float:
         """A quiet stretch is skipped, up to just before the next event or the next grant's lapse."""
         now_s, outlets = self.site.world.now_s, self.site.world.outlets.values()
         offers_a = [outlet.offer_a for outlet in outlets if outlet.car]
-        if offers_a != self._offers_a or self._excess_s:
+        if offers_a != self._offers_a or any(excess_s < AFTER_EVENT_S for excess_s in self._excess_s.values()):
             self._offers_a, self._alert_until_s = offers_a, max(self._alert_until_s, now_s + AFTER_CHANGE_S)
         if now_s < self._alert_until_s:
             return 1.0
