@@ -9,7 +9,7 @@ from ipaddress import ip_address
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, SecretStr
 
 
 class Section(BaseModel):
@@ -53,6 +53,11 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if close := get_close_matches(word, choices, n=1):
         return f'did you mean "{close[0]}"?'
     return "use one of " + ", ".join(f'"{choice}"' for choice in choices[:20]) if choices else "none is defined"
+
+
+def folded(token: SecretStr) -> str:
+    """Chargers differ in the letter case in which they report a driver's token."""
+    return token.get_secret_value().casefold()
 
 
 def one_of(known: Callable[[], Iterable[str]]) -> AfterValidator:

@@ -61,9 +61,13 @@ def _syntax_hint(text: str, message: str) -> str:
     place = re.search(r"at line (\d+)", message)
     if place is None:
         return ""
-    line = text.split("\n")[int(place[1]) - 1].strip()
+    lines = text.split("\n")[: int(place[1])]
+    line = lines[-1].strip()
     key, equals, value = (part.strip() for part in line.partition("="))
     shown = f"{key} = (hidden)" if any(secret in key for secret in SECRET_KEYS) else line[:120]
+    last_key = next((each.partition("=")[0] for each in reversed(lines) if "=" in each), "")
+    if not equals and not line.startswith("[") and "tokens" in last_key:
+        return '\n  (hidden): in a list, put each token in "quotes" and a comma after it'
     if "overwrite" in message or "twice" in message:
         mend = "it is set twice; remove one"
     elif re.search("[\u201c\u201d\u201e\u2018\u2019]", line):
@@ -103,7 +107,7 @@ def _describe(model: type[BaseModel], settings: Mapping[str, Any], fault: ErrorD
 
 def _show(key: tuple[str | int, ...], value: object) -> str:
     # A misspelt key may hold a secret as well.
-    secret = any(re.search("pas+w|pw|pass|token|secret", part) for part in key if isinstance(part, str))
+    secret = any(re.search("pas+w|pw|pass|tok|secret|tags|rfid", part) for part in key if isinstance(part, str))
     if isinstance(value, SecretStr) or (secret and not isinstance(value, bool)):
         return "(hidden)"
     if isinstance(value, dict) or (isinstance(value, list) and any(isinstance(item, dict) for item in value)):

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
+from controller.config.failsafes import check_failsafes
 from controller.config.fields import (
     Address,
     Currency,
@@ -94,6 +95,11 @@ class ControlConfig(Section):
     policy_budget_s: Annotated[Number, Field(gt=0, le=600)] = 5
 
 
+class LedgerConfig(Section):
+    keep_days: Annotated[int, Field(ge=1, le=36_500, strict=True)] | None = None
+    backups: Annotated[int, Field(ge=0, le=1000, strict=True)] = 7
+
+
 class Config(Section):
     site: SiteConfig
     http: HttpConfig = HttpConfig()
@@ -104,6 +110,7 @@ class Config(Section):
     pricing: PricingConfig = PricingConfig()
     charging: ChargingConfig = ChargingConfig()
     control: ControlConfig = ControlConfig()
+    ledger: LedgerConfig = LedgerConfig()
     circuit: Annotated[tuple[CircuitConfig, ...], Field(min_length=1, max_length=1000)]
     meter: Annotated[tuple[MeterConfig, ...], Field(max_length=1000)] = ()
     charger: Annotated[tuple[ChargerConfig, ...], Field(max_length=5000)] = ()
@@ -113,6 +120,7 @@ class Config(Section):
             "http": {"token"},
             "mqtt": {"password"},
             "access": {"tokens"},
+            "pricing": {"group": {"__all__": {"tokens"}}},
             "charger": {"__all__": {"password"}},
         }
         return self.model_dump(mode="json", exclude=secrets, exclude_none=True)
@@ -142,6 +150,11 @@ class Config(Section):
                     raise Mistake(("circuit", index, "parent"), circuit.parent, "the parents form a loop; remove one")
                 passed.add(above)
                 above = parents[above]
+        return self
+
+    @model_validator(mode="after")
+    def _failsafes_fit(self) -> Self:
+        check_failsafes(self.circuit, self.charger, self.site.voltage_v)
         return self
 
     @model_validator(mode="after")
