@@ -8,7 +8,7 @@ from datetime import datetime
 
 from controller.core.reasons import Alarm, Trouble
 from controller.documents import alarm_document, timestamp
-from controller.store.ledger import Event
+from controller.store.records import Event
 
 CLEARS_AFTER_S = 10.0  # so that a flapping device makes one alarm
 

@@ -4,17 +4,17 @@ import json
 from collections import OrderedDict
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from http import HTTPStatus
 from typing import Annotated, Any, Generic, Self, TypeVar
 
 from pydantic import AliasChoices, Field, model_validator
 
 from controller.config import ConfigError
-from controller.config.fields import Number, Section, suggest
+from controller.config.fields import NotNegative, Number, Section, suggest
 from controller.config.load import validate
-from controller.core.controller import Controller, Refused
-from controller.documents import Document, connector_document
+from controller.core.controller import LONGEST_GRID_LIMIT, Controller, Refused
+from controller.documents import Document, connector_document, grid_limit_document
 from drivers.clock import Clock
 
 MAX_BYTES = 65_536
@@ -45,6 +45,31 @@ def _need(controller: Controller, request: StateNeed, now: datetime) -> Document
     return {"need_kwh": session["need_kwh"], "departure": session["departure"]}
 
 
+class LimitGrid(Request):
+    limit_kw: NotNegative | None  # null lifts it
+    until: datetime | None = None
+    duration_s: Annotated[Number, Field(ge=1, le=LONGEST_GRID_LIMIT.total_seconds())] | None = None
+
+    @model_validator(mode="after")
+    def _expires(self) -> Self:
+        if self.limit_kw is None and (self.until or self.duration_s):
+            raise ValueError('give limit_kw a number, or lift the limit with "limit_kw": null alone')
+        if self.limit_kw is not None and (self.until is None) == (self.duration_s is None):
+            raise ValueError("give the limit one expiry: until or duration_s")
+        return self
+
+
+def _limit(controller: Controller, request: LimitGrid, now: datetime) -> Document:
+    if request.until and not controller.clock.is_set:
+        raise Refused("the gateway's clock is not set, so give duration_s instead of until")
+    if request.limit_kw is None:
+        controller.grid_limit = None
+    else:
+        until = _utc(request.until, controller) or now + timedelta(seconds=request.duration_s or 0)
+        controller.limit_grid(request.limit_kw, until, now)
+    return {"grid_limit": grid_limit_document(controller)}
+
+
 def _utc(at: datetime | None, controller: Controller) -> datetime | None:
     """A time without an offset is the site's."""
     try:
@@ -64,6 +89,7 @@ class Handler(Generic[R]):
 
 HANDLERS: Mapping[str, Handler[Any]] = {
     "need": Handler(StateNeed, _need),
+    "limit": Handler(LimitGrid, _limit),
 }
 
 
@@ -74,9 +100,9 @@ class Reply:
 
 
 class Commands:
-    """`settle` stores what a command changed and has the control cycle act on it."""
+    """`settle` has the control cycle act on what a command changed, and says whether the change is stored."""
 
-    def __init__(self, controller: Controller, clock: Clock, settle: Callable[[], Awaitable[None]]) -> None:
+    def __init__(self, controller: Controller, clock: Clock, settle: Callable[[], Awaitable[bool]]) -> None:
         self._controller, self._clock, self._settle = controller, clock, settle
         self._allowance, self._allowance_s = BURST, clock.monotonic()
         self._done: OrderedDict[tuple[str, str | int], Reply] = OrderedDict()
@@ -105,7 +131,8 @@ class Commands:
                 self._done[name, command_id] = reply
                 if len(self._done) > REMEMBERED_REPLIES:
                     self._done.popitem(last=False)
-            await self._settle()
+            if not await self._settle():
+                reply.document["warning"] = "it is in force, but could not be stored and may not survive a restart"
         return reply
 
     def _carry_out(self, name: str, command_id: str | int | None, fields: Document) -> Reply:

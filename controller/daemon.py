@@ -19,12 +19,14 @@ from controller.core.troubles import device_alarms
 from controller.devices import Devices
 from controller.documents import Document, connector_document, site_document, timestamp
 from controller.front_desk import FrontDesk
+from controller.housekeeping import Housekeeping
 from controller.metrics import Metrics
 from controller.mqtt import Mqtt
 from controller.policy_runner import PolicyRunner
 from controller.recorder import Recorder, recall
-from controller.store.ledger import Records
-from controller.store.state_dir import CannotStart, claim, publish_addresses
+from controller.site_clock import SiteClock
+from controller.store.records import Records
+from controller.store.state_dir import CannotStart
 from controller.store.store import Store
 from controller.web import Web
 from drivers.clock import Clock
@@ -47,7 +49,6 @@ class Daemon:
         """Control the site while the block runs. Grants then lapse by themselves, so a restart interrupts no car."""
         config = self._config
         async with AsyncExitStack() as stack:
-            stack.enter_context(claim(config.site.state_dir))
             self._store = Store(config.site.state_dir)
             stack.push_async_callback(self._store.close)
             self._assemble(await self._store.open())
@@ -58,21 +59,24 @@ class Daemon:
                 self.ocpp_address = await _listen(stack, self._devices.ocpp.app, "ocpp.listen", config.ocpp.listen)
             async with asyncio.TaskGroup() as group:
                 jobs = [self._loop.run(self._cycle), self._devices.run(), self._policies.run(), self._keep_records()]
-                tasks = [group.create_task(job) for job in [*jobs, *([self._mqtt.run()] if self._mqtt else [])]]
-                publish_addresses(config.site.state_dir, http=self.http_address, ocpp=self.ocpp_address)
+                jobs += [self._housekeeping.run(), *([self._mqtt.run()] if self._mqtt else [])]
+                tasks = [group.create_task(job) for job in jobs]
+                await self._store.publish_addresses(http=self.http_address, ocpp=self.ocpp_address)
                 yield
                 for task in tasks:
                     task.cancel()
 
     def _assemble(self, stored: Records) -> None:
-        config, clock, outbox = self._config, self._clock, self._store.outbox
-        self.controller = controller = Controller(config, recall(stored), clock.now(), clock.monotonic())
+        config, system, outbox = self._config, self._clock, self._store.outbox
+        self.controller = controller = Controller(config, recall(stored), system.now(), system.monotonic())
+        clock = SiteClock(system, controller)
         self._loop = loop = ControlLoop(config.control.cycle_s, clock)
         self._alarms = alarms = Alarms()
         self._recorder = recorder = Recorder(controller, self._store, stored, reports=config.mqtt is not None)
         desk = FrontDesk(controller.book, recorder, clock, loop.hurry)
         self._devices = Devices(config, controller.site, clock, desk, loop.hurry)
         self._policies = PolicyRunner(controller, recorder, stored.state, clock)
+        self._housekeeping = Housekeeping(controller, self._store, recorder, stored.state)
         commands = Commands(controller, clock, self._settle)
         self._mqtt = Mqtt(config.mqtt, controller, loop, alarms, outbox, commands) if config.mqtt else None
         metrics = Metrics(controller, loop, alarms, recorder, outbox, self._policies, self._mqtt)
@@ -82,14 +86,16 @@ class Daemon:
         devices, now, now_s = self._devices, self._clock.now(), self._clock.monotonic()
         decision = self.controller.step(devices.charger_readings(), devices.meter_readings(), now, now_s)
         devices.send(decision.commands)
-        self._recorder.report(self._alarms.update(self._troubles(), now, now_s))
+        self._recorder.report(self._alarms.update(self._troubles(), self.controller.clock.now, now_s))
 
     def _troubles(self) -> Iterator[Alarm]:
         yield from device_alarms(self.controller.cycle)
         if problem := self._policies.problem:
             yield Alarm(Trouble.POLICY, "policy", f"the policy {problem}; charging by plain LLF at the base price")
-        if problem := self._store.problem:
-            yield Alarm(Trouble.STORAGE, "ledger", problem)
+        if problem := self.controller.clock.problem:
+            yield Alarm(Trouble.CLOCK, "clock", problem)
+        yield from self._store.alarms()
+        yield from self._housekeeping.alarms()
 
     async def _keep_records(self) -> None:
         while True:
@@ -97,9 +103,9 @@ class Daemon:
             await self._recorder.commit()
             await self._loop.next_cycle()
 
-    async def _settle(self) -> None:
+    async def _settle(self) -> bool:
         self._loop.hurry()
-        await self._recorder.commit()
+        return await self._recorder.commit()
 
     async def _save_everything(self) -> None:
         self._recorder.note_progress(self._clock.monotonic(), at_once=True)
@@ -108,7 +114,7 @@ class Daemon:
     def _state(self) -> Document:
         connectors = [connector_document(self.controller, name) for name in self.controller.site.connectors]
         return site_document(self.controller, self._alarms) | {
-            "at": timestamp(self._clock.now()),
+            "at": timestamp(self.controller.clock.now),
             "mqtt_connected": self._mqtt and self._mqtt.connected,
             "connectors": connectors,
         }

@@ -27,6 +27,18 @@ SESSION_FIELDS: Mapping[str, Callable[[Session], object]] = {
     "ended_at": lambda session: timestamp(session.ended_at),
     "energy_kwh": lambda session: session.energy_kwh,
     "price_per_kwh": lambda session: session.price_per_kwh,
+    "billed_minutes": lambda session: round(session.billed_s / 60, 2),
+    "price_per_minute": lambda session: session.terms.per_minute,
+    "idle_minutes": lambda session: round(int(session.idle_s) / 60, 2),
+    "idle_per_minute": lambda session: session.terms.idle_per_minute,
+    "group": lambda session: session.terms.group,
+    "energy_amount": lambda session: session.bill.energy,
+    "time_amount": lambda session: session.bill.time,
+    "start_amount": lambda session: session.bill.start,
+    "idle_amount": lambda session: session.bill.idle,
+    "tax_rate": lambda session: session.terms.tax_rate,
+    "prices_include_tax": lambda session: session.terms.prices_include_tax,
+    "tax_amount": lambda session: session.bill.tax,
     "amount": lambda session: session.amount,
     "currency": lambda session: session.currency,
     "review": lambda session: "; ".join(session.review) or None,
@@ -39,12 +51,23 @@ def session_document(session: Session) -> Document:
 
 
 def price_document(controller: Controller) -> Document:
-    posted = controller.prices.posted
+    posted, terms = controller.prices.posted, controller.prices.terms_at(controller.clock.now, None)
     return {
         "price_per_kwh": float(controller.prices.price_per_kwh),
+        "price_per_minute": float(terms.per_minute),
+        "start_fee": float(terms.start_fee),
+        "idle_per_minute": float(terms.idle_per_minute),
+        "idle_grace_s": terms.idle_grace_s,
+        "tax_rate": float(terms.tax_rate),
+        "prices_include_tax": terms.prices_include_tax,
         "currency": controller.config.site.currency,
         "since": timestamp(posted.since) if posted else None,
     }
+
+
+def grid_limit_document(controller: Controller) -> Document | None:
+    limit = controller.grid_limit
+    return None if limit is None else {"limit_kw": limit.limit_kw, "until": timestamp(limit.until)}
 
 
 def connector_status(outlet: Outlet) -> str:
@@ -103,6 +126,7 @@ def site_document(controller: Controller, alarms: Iterable[Alarm]) -> Document:
         "cars": len(controller.book.open),
         "power_kw": round(sum(outlet.power_kw or 0.0 for outlet in controller.cycle.outlets.values()), 2),
         "limit_kw": round(controller.decision.limit_kw, 2),
+        "grid_limit": grid_limit_document(controller),
         "circuits": [circuit_document(controller, circuit) for circuit in circuits],
         "alarms": [alarm_document(alarm) for alarm in alarms],
     }

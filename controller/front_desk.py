@@ -1,4 +1,4 @@
-"""Takes chargers' reports of their transactions, and answers only once they are stored."""
+"""Takes chargers' reports of their transactions. It acknowledges a stop only once the bill is stored."""
 
 from collections.abc import Callable
 
@@ -6,6 +6,7 @@ from controller.core.session_book import SessionBook
 from controller.recorder import Recorder
 from drivers.api import Admission, Sampled, Started, Stopped
 from drivers.clock import Clock
+from drivers.ocpp.frames import CallError
 
 
 class FrontDesk:
@@ -17,7 +18,7 @@ class FrontDesk:
 
     async def start(self, event: Started) -> Admission:
         session = self._book.start(event, self._clock.now())
-        await self._recorder.commit()
+        await self._recorder.commit()  # stored or not: without its answer, the car could be given no current
         self._on_change()
         return Admission(session.number, session.authorised)
 
@@ -26,5 +27,7 @@ class FrontDesk:
 
     async def stop(self, event: Stopped) -> None:
         self._book.stop(event, self._clock.now())
-        await self._recorder.commit()
+        stored = await self._recorder.commit()
         self._on_change()
+        if not stored:  # the charger keeps the message, and repeats it
+            raise CallError("InternalError", "The message was not stored")

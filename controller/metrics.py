@@ -50,6 +50,11 @@ class Metrics(Collector):
         yield _gauge("price_per_kwh", "The posted price", {(): site["price_per_kwh"]})
         yield _gauge("charging_power_watts", "What the chargers draw", {(): site["power_kw"] * 1000})
         yield _gauge("charging_limit_watts", "The most that the chargers can have", {(): site["limit_kw"] * 1000})
+        cap = self.controller.grid_limit
+        yield _gauge("grid_limit_watts", "The grid operator's limit", {(): cap.limit_kw * 1000 if cap else None})
+        yield _gauge(
+            "grid_limit_expiry_timestamp_seconds", "When it ends", {(): cap.until.timestamp() if cap else None}
+        )
         yield _gauge("sessions_open", "Cars plugged in", {(): site["cars"]})
         circuits = site["circuits"]
         currents = {(c["id"], phase): a for c in circuits for phase, a in zip(PHASES, c["currents_a"], strict=True)}

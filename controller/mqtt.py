@@ -127,7 +127,12 @@ class Mqtt:
     def _documents(self, gists: dict[str, object], everything: bool) -> Iterator[tuple[str, Document]]:
         controller = self._controller
         yield "price", price_document(controller)
-        gist: object = (controller.prices.price_per_kwh, len(controller.book.open), list(self._alarms))
+        gist: object = (
+            controller.prices.price_per_kwh,
+            len(controller.book.open),
+            controller.grid_limit,
+            list(self._alarms),
+        )
         if everything or gists.get("") != gist:
             gists[""] = gist
             yield "state", site_document(controller, self._alarms)

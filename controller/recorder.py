@@ -3,23 +3,33 @@
 import json
 import logging
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
+
+from pydantic import TypeAdapter
 
 from controller.core.controller import Controller, Memory
 from controller.core.session import Session
 from controller.documents import session_document
-from controller.store.ledger import Event, Records
+from controller.store.records import Event, Records
 from controller.store.store import Store
 
-FAILSAFES = "failsafes_a"
+STATE_KEYS = {"failsafes_a", "registers", "grid_limit", "clock"}  # the fields of Memory without a table of their own
 # The meter's last register makes the bill. Progress is only its fallback, and each write wears the flash.
 PROGRESS_EVERY_S = 300.0
+
+_MEMORY = TypeAdapter(Memory)
 
 log = logging.getLogger(__name__)
 
 
 def recall(records: Records) -> Memory:
-    return Memory(list(records.sessions.values()), records.postings, records.state.get(FAILSAFES, {}))
+    try:
+        memory = _MEMORY.validate_python({key: records.state[key] for key in STATE_KEYS & records.state.keys()})
+    except ValueError:
+        log.warning("the ledger's failsafes, registers and grid operator's limit are garbled, and are left out")
+        memory = Memory()
+    return replace(memory, sessions=list(records.sessions.values()), postings=records.postings)
 
 
 class Recorder:
@@ -30,6 +40,7 @@ class Recorder:
         self._state = dict(stored.state)
         self._progress: dict[str, Session] = {}
         self._progress_s = 0.0
+        self._gist: object = None
         self.billed_sessions = 0
         self.billed_kwh = 0.0
         self.billed_amount = 0.0
@@ -40,17 +51,20 @@ class Recorder:
 
     def report(self, events: Iterable[Event]) -> None:
         if self._reports:
-            self._store.pending.events.update({event.id: event for event in events})
+            for event in events:
+                self._store.report(event)
 
     def note_progress(self, now_s: float, at_once: bool = False) -> None:
         if at_once or now_s - self._progress_s >= PROGRESS_EVERY_S:
             running = {session.id: session for session in self._controller.book.open.values()}
-            self._store.pending.sessions.update({k: s for k, s in running.items() if self._progress.get(k) is not s})
-            self._progress, self._progress_s = running, now_s
+            self._store.pending.sessions.update({k: s for k, s in running.items() if self._progress.get(k) != s})
+            self._progress, self._progress_s, self._gist = running, now_s, None
 
-    async def commit(self) -> None:
-        """Return once every change so far is stored. A bill and its event are one transaction."""
+    async def commit(self) -> bool:
+        """Store every change so far, and say whether that worked. A bill and its event are one transaction."""
         controller, pending = self._controller, self._store.pending
+        if recalled := self._store.take_recalled():
+            controller.recall_late(recall(recalled))
         sessions, controller.book.unsaved = controller.book.unsaved, {}
         pending.sessions.update(sessions)
         for session in sessions.values():
@@ -58,9 +72,18 @@ class Recorder:
                 self._note_bill(session)
         pending.postings += controller.prices.unsaved
         controller.prices.unsaved = []
-        known = ((name, outlet.known_failsafe_a) for name, outlet in controller.cycle.outlets.items())
-        self.remember(FAILSAFES, {name: failsafe_a for name, failsafe_a in known if failsafe_a is not None})
-        await self._store.flush()
+        pending.run_s = controller.clock.run_s
+        # Times move with every cycle, so they are only written along with something that matters.
+        gist = (
+            [outlet.known_failsafe_a for outlet in controller.cycle.outlets.values()],
+            [register.energy_wh for register in controller.plugs.registers.values()],
+            (controller.grid_limit, controller.clock.is_set, controller.clock.last_jump),
+        )
+        if sessions or gist != self._gist:
+            self._gist = gist
+            for key, value in _MEMORY.dump_python(controller.memory(), mode="json", include=STATE_KEYS).items():
+                self.remember(key, value)
+        return await self._store.flush()
 
     def _note_bill(self, session: Session) -> None:
         log.info(

@@ -2,6 +2,7 @@ import asyncio
 import logging
 import signal
 
+from controller.background_log import BackgroundLog
 from controller.cli.shared import FAILURE, ConfigPath, config_at, fail
 from controller.config import Config
 from controller.config.advice import warnings_about
@@ -12,7 +13,7 @@ log = logging.getLogger("stationd")
 def run(config_path: ConfigPath) -> None:
     """Control the site until SIGTERM or Ctrl-C."""
     config = config_at(config_path)
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s", handlers=[BackgroundLog()])
     for warning in warnings_about(config):
         log.warning("%s", warning)
     asyncio.run(_serve(config))
@@ -24,7 +25,6 @@ async def _serve(config: Config) -> None:
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
 
     from controller.daemon import Daemon
-    from controller.store.schema import NewerLedger
     from controller.store.state_dir import CannotStart
     from drivers.clock import SystemClock
 
@@ -33,6 +33,6 @@ async def _serve(config: Config) -> None:
         async with daemon.running():
             log.info("site %s is ready: http://%s, ws://%s", config.site.id, daemon.http_address, daemon.ocpp_address)
             await stop.wait()
-    except (CannotStart, NewerLedger) as error:
+    except CannotStart as error:
         fail(error, FAILURE)
     log.info("stopped")

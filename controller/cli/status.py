@@ -19,9 +19,12 @@ def status(config_path: ConfigPath, as_json: AsJson = False) -> None:
         f"{state['site']}: {state['cars']} plugged in, {state['power_kw']:.1f} of {state['limit_kw']:.1f} kW, "
         f"{state['price_per_kwh']:g} {state['currency']}/kWh\n"
     )
+    zone = ZoneInfo(config.site.timezone)
+    if cap := state["grid_limit"]:
+        until = datetime.fromisoformat(cap["until"]).astimezone(zone)
+        print(f"The grid operator limits charging to {cap['limit_kw']:g} kW until {until:%Y-%m-%d %H:%M}.\n")
     print_table(["Circuit", ">L1 A", ">L2 A", ">L3 A", ">kW", "Limit"], map(_circuit_row, state["circuits"]))
     print()
-    zone = ZoneInfo(config.site.timezone)
     print_table(
         ["Connector", "Status", ">Limit A", ">kW", ">kWh", "Leaves", "Reason"],
         (_connector_row(connector, zone) for connector in state["connectors"]),

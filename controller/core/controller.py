@@ -7,8 +7,11 @@ from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from controller.config import Config
+from controller.core.clock_watch import ClockMark, ClockWatch
 from controller.core.cycle import Cycle, Decision, Snapshot, Visit
 from controller.core.guard import Guard
+from controller.core.idle_watch import IdleWatch
+from controller.core.plug_watch import PlugWatch, Register
 from controller.core.price_board import Posting, PriceBoard
 from controller.core.sales import SalesTally
 from controller.core.session import Session
@@ -19,10 +22,19 @@ from drivers.api import ChargerReading, Measurement
 from policies.api import Advice, PriceRange, Situation
 
 HOUR = timedelta(hours=1)
+LONGEST_GRID_LIMIT = timedelta(days=366)
 
 
 class Refused(Exception):
     """A request that cannot be carried out. The text says why."""
+
+
+@dataclass(frozen=True, slots=True)
+class GridLimit:
+    """The grid operator's cap on all charging together."""
+
+    limit_kw: float
+    until: datetime
 
 
 @dataclass(frozen=True)
@@ -32,6 +44,9 @@ class Memory:
     sessions: Sequence[Session] = ()
     postings: Sequence[Posting] = ()
     failsafes_a: Mapping[str, float] = field(default_factory=dict)
+    registers: Mapping[str, Register] = field(default_factory=dict)
+    grid_limit: GridLimit | None = None
+    clock: ClockMark | None = None
 
 
 class Controller:
@@ -47,9 +62,14 @@ class Controller:
         self.site = Site(config)
         self.zone = ZoneInfo(config.site.timezone)
         self.tariff = Tariff(config.tariff, self.zone)
+        self.clock = ClockWatch(memory.clock, now, now_s)
+        now = self.clock.now
+        self.grid_limit = memory.grid_limit
         self.prices = PriceBoard(config, memory.postings)
         self.prices.open(now, now_s)
-        self.book = SessionBook(config, self.site, self.prices, memory.sessions)
+        self.book = SessionBook(config, self.site, self.prices, self.clock)
+        self.book.resume(memory.sessions, now)
+        self.plugs = PlugWatch(self.book, self.site.connectors, memory.registers)
         self.cycle = Cycle(
             config, self.site, guard(self.site, config.control.cycle_s, now_s), memory.failsafes_a, now_s
         )
@@ -57,7 +77,34 @@ class Controller:
         self.total_kw = math.inf
         self._sales = SalesTally(self._believed_totals())
         self.book.on_end = self._sales.note_end
-        self._polled = [connector for connector in self.site.connectors.values() if not connector.keeps_transactions]
+        self._idle: dict[str, IdleWatch] = {}
+        if self.clock.last_jump:
+            self._follow_jump(self.clock.last_jump)
+
+    def memory(self) -> Memory:
+        """What a restart at this instant would start from, had everything been stored."""
+        failsafes_a = {name: outlet.known_failsafe_a for name, outlet in self.cycle.outlets.items()}
+        return Memory(
+            self.book.known(),
+            tuple(self.prices.history),
+            {name: failsafe_a for name, failsafe_a in failsafes_a.items() if failsafe_a is not None},
+            dict(self.plugs.registers),
+            self.grid_limit,
+            self.clock.mark,
+        )
+
+    def recall_late(self, memory: Memory) -> None:
+        """Take in a ledger that could not be read at start-up."""
+        self.book.resume(memory.sessions, self.clock.now)
+        self.grid_limit = self.grid_limit or memory.grid_limit
+        if memory.clock:
+            self.clock.run_s = max(self.clock.run_s, memory.clock.run_s)
+
+    def tell_time(self, shown: datetime, now_s: float) -> datetime:
+        """Given what the wall clock shows, the time to go by."""
+        if jump := self.clock.observe(shown, now_s):
+            self._follow_jump(jump)
+        return self.clock.now
 
     def step(
         self,
@@ -66,12 +113,14 @@ class Controller:
         now: datetime,
         now_s: float,
     ) -> Decision:
-        for connector in self._polled:
-            reading = chargers.get(connector.id)
-            if reading is not None and reading.reachable:
-                self.book.follow_plug(connector, reading, now)
+        now = self.tell_time(now, now_s)
+        if self.grid_limit and now >= self.grid_limit.until:
+            self.grid_limit = None
+        self.plugs.follow(chargers, now)
         visits = {name: self._visit(session, now) for name, session in self.book.open.items()}
-        self.decision = self.cycle.step(Snapshot(now_s, chargers, meters, visits, self.total_kw))
+        grid_limit_kw = self.grid_limit.limit_kw if self.grid_limit else math.inf
+        self.decision = self.cycle.step(Snapshot(now_s, chargers, meters, visits, self.total_kw, grid_limit_kw))
+        self._count_time(chargers, now)
         return self.decision
 
     def situation(self, now: datetime, now_s: float) -> Situation:
@@ -118,15 +167,38 @@ class Controller:
             session = replace(session, stated_kwh=session.energy_kwh + energy_kwh)
         self.book.record(session)
 
+    def limit_grid(self, limit_kw: float, until: datetime, now: datetime) -> None:
+        if not now < until <= now + LONGEST_GRID_LIMIT:
+            raise Refused(f"until must be in the next {LONGEST_GRID_LIMIT.days} days; it is now {now:%Y-%m-%dT%H:%MZ}")
+        self.grid_limit = GridLimit(limit_kw, until)
+
     def believed(self, session: Session) -> tuple[float, datetime]:
         """The energy that a session is expected to end with, and when."""
         defaults = self.config.charging
-        departure = session.stated_departure or session.started_at + defaults.default_stay_h * HOUR
+        started_at = session.start_by_present_clock
+        departure = session.stated_departure or started_at + defaults.default_stay_h * HOUR
         energy_kwh = defaults.default_energy_kwh if session.stated_kwh is None else session.stated_kwh
         # Asking for the impossible must not put a car ahead of one that asks for all it can take.
         if connector := self.site.connectors.get(session.connector):
-            energy_kwh = min(energy_kwh, connector.max_kw * ((departure - session.started_at) / HOUR))
+            energy_kwh = min(energy_kwh, connector.max_kw * ((departure - started_at) / HOUR))
         return energy_kwh, departure
+
+    def _follow_jump(self, jump: timedelta) -> None:
+        """Nobody can tell which of the two times is right, so whatever is running keeps its length."""
+        self.book.shift(jump)
+        self.plugs.shift(jump)
+        self.prices.post(self.prices.price_per_kwh, self.clock.now)
+        if self.grid_limit:
+            self.grid_limit = replace(self.grid_limit, until=self.grid_limit.until + jump)
+
+    def _count_time(self, chargers: Mapping[str, ChargerReading | None], now: datetime) -> None:
+        for name, session in self.book.open.items():
+            if outlet := self.cycle.outlets.get(name):
+                if session.terms.idle_per_minute:
+                    if name not in self._idle or self._idle[name].session_id != session.id:
+                        self._idle[name] = IdleWatch(session.id)
+                    session = self._idle[name].follow(session, outlet, chargers.get(name))
+                self.book.open[name] = session.timed(now) if outlet.reachable else session
 
     def _visit(self, session: Session, now: datetime) -> Visit:
         energy_kwh, departure = self.believed(session)

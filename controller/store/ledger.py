@@ -1,113 +1,74 @@
 """Reads and writes the SQLite file. Every call blocks."""
 
 import json
+import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from contextlib import ExitStack, closing, contextmanager
 from datetime import UTC, datetime
-from decimal import Decimal
 from pathlib import Path
-from typing import Any
 
-from pydantic import TypeAdapter
+from pydantic import TypeAdapter, ValidationError
 
 from controller.core.price_board import Posting
 from controller.core.session import Session
 from controller.core.session_book import REMEMBERED
-from controller.store.schema import NewerLedger, migrate, version_of
+from controller.store.records import MOST_POSTINGS, Event, Records
+from controller.store.reserve import read_reserve
+from controller.store.schema import NewerLedger, is_current, migrate, version_of
 
 FILE_NAME = "ledger.sqlite3"
-MOST_POSTINGS = 10_000  # a quarter of a year at the usual period
+HEADER = b"SQLite format 3\0"
+DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
-_SESSION = TypeAdapter(Session)
+SESSION = TypeAdapter(Session)
+_POSTING = TypeAdapter(Posting)
 
 
 class UnreadableLedger(Exception):
     """Names the file and the cause."""
 
 
-@dataclass(frozen=True, slots=True)
-class Event:
-    id: str
-    topic: str
-    payload: str
-
-
-@dataclass
-class Records:
-    """What is written in one transaction, or read at start-up."""
-
-    sessions: dict[str, Session] = field(default_factory=dict)
-    postings: list[Posting] = field(default_factory=list)
-    events: dict[str, Event | None] = field(default_factory=dict)  # None deletes
-    state: dict[str, Any] = field(default_factory=dict)
-
-    def __bool__(self) -> bool:
-        return bool(self.sessions or self.postings or self.events or self.state)
-
-    def then(self, later: "Records") -> "Records":
-        return Records(
-            self.sessions | later.sessions,
-            (self.postings + later.postings)[-MOST_POSTINGS:],
-            self.events | later.events,
-            self.state | later.state,
-        )
+class DamagedLedger(UnreadableLedger):
+    """Trying again will not help."""
 
 
 class Ledger:
     def __init__(self, path: Path) -> None:
-        self._db = sqlite3.connect(path, timeout=1)
-        try:
-            version_of(self._db)
-            self._db.execute("PRAGMA journal_mode = WAL")
-            self._db.execute("PRAGMA synchronous = FULL")
-            migrate(self._db)
-        except BaseException:
-            self._db.close()
-            raise
-
-    def close(self) -> None:
-        self._db.close()
+        self._path = path
+        with ExitStack() as stack:
+            # It stays open, because closing any descriptor of the file would drop SQLite's locks.
+            self._file = os.open(path, os.O_RDWR | os.O_CREAT, 0o640)
+            stack.callback(os.close, self._file)
+            self._db = stack.enter_context(closing(sqlite3.connect(path, timeout=1)))
+            with _naming_damage(path):
+                version_of(self._db)
+                self._db.execute("PRAGMA journal_mode = WAL")
+                self._db.execute("PRAGMA synchronous = FULL")
+                self._db.execute("PRAGMA secure_delete = ON")  # a deleted bill leaves no token behind
+                migrate(self._db)
+            self.close = stack.pop_all().close
 
     def load(self) -> Records:
-        db = self._db
-        sessions = db.execute(
-            """SELECT record FROM session WHERE rowid IN (
-                   SELECT rowid FROM (
-                       SELECT rowid, ended_at, row_number() OVER (PARTITION BY charger ORDER BY rowid DESC) AS age
-                       FROM session INDEXED BY session_by_charger
-                   ) WHERE ended_at IS NULL OR age <= ?
-               ) ORDER BY ended_at IS NULL, rowid""",
-            (2 * REMEMBERED,),
-        )
-        prices = db.execute("SELECT * FROM price ORDER BY since DESC LIMIT ?", (MOST_POSTINGS,)).fetchall()
-        return Records(
-            {session.id: session for (record,) in sessions for session in (_SESSION.validate_json(record),)},
-            [Posting(datetime.fromisoformat(since), Decimal(price)) for since, price in reversed(prices)],
-            {row[0]: Event(*row) for row in db.execute("SELECT * FROM outbox ORDER BY rowid")},
-            {key: json.loads(value) for key, value in db.execute("SELECT * FROM state")},
-        )
+        return _load(self._db)
+
+    def checkpoint(self) -> None:
+        """Move the log into the file itself. Closing does so too, but keeps quiet if the disk is full."""
+        self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
     def write(self, records: Records) -> None:
-        with self._db as db:
+        # SQLite would go on writing to its cache and its log, and notice nothing.
+        if not self._path.exists() or not os.path.samestat(os.fstat(self._file), self._path.stat()):
+            raise DamagedLedger(f"{self._path} was deleted or replaced")
+        if os.pread(self._file, len(HEADER), 0) != HEADER:
+            raise DamagedLedger(f"{self._path} is corrupt (file is not a database)")
+        with _naming_damage(self._path), self._db as db:
             for session in records.sessions.values():
-                # A bill, once written, is never changed.
-                db.execute(
-                    """INSERT INTO session VALUES (?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE
-                       SET started_at = excluded.started_at, ended_at = excluded.ended_at, record = excluded.record
-                       WHERE session.ended_at IS NULL""",
-                    (
-                        session.id,
-                        session.charger,
-                        _stamp(session.started_at),
-                        session.ended_at and _stamp(session.ended_at),
-                        _SESSION.dump_json(session).decode(),
-                    ),
-                )
+                _write_session(db, session, records.run_s)
             for posting in records.postings:
-                db.execute("DELETE FROM price WHERE since >= ?", (_stamp(posting.since),))
-                db.execute("INSERT INTO price VALUES (?, ?)", (_stamp(posting.since), str(posting.price_per_kwh)))
+                since = _stamp(posting.since)
+                db.execute("DELETE FROM price WHERE since >= ?", (since,))
+                db.execute("INSERT INTO price VALUES (?, ?)", (since, _POSTING.dump_json(posting).decode()))
             for event_id, event in records.events.items():
                 if event is None:
                     db.execute("DELETE FROM outbox WHERE id = ?", (event_id,))
@@ -115,27 +76,151 @@ class Ledger:
                     db.execute("INSERT OR IGNORE INTO outbox VALUES (?, ?, ?)", (event.id, event.topic, event.payload))
             for key, value in records.state.items():
                 db.execute("INSERT OR REPLACE INTO state VALUES (?, ?)", (key, json.dumps(value)))
+            if expiry := records.expiry:
+                limits = _stamp(expiry.ended_before), expiry.stored_before_run_s
+                db.execute("DELETE FROM session WHERE ended_at < ? AND stored_run_s < ?", limits)
+                db.execute(
+                    "DELETE FROM price WHERE since <= (SELECT since FROM price ORDER BY since DESC LIMIT 1 OFFSET ?)",
+                    (MOST_POSTINGS,),
+                )
+
+
+def _write_session(db: sqlite3.Connection, session: Session, run_s: float) -> None:
+    # A bill, once written, is never changed.
+    db.execute(
+        """INSERT INTO session VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE
+           SET ended_at = excluded.ended_at, stored_run_s = excluded.stored_run_s, record = excluded.record
+           WHERE session.ended_at IS NULL""",
+        (
+            session.id,
+            session.charger,
+            _stamp(session.started_at),
+            session.ended_at and _stamp(session.ended_at),
+            run_s,
+            SESSION.dump_json(session).decode(),
+        ),
+    )
+
+
+def load_checked(path: Path) -> Records:
+    """What a starting daemon needs. It only reads, so a damaged file stays as it is."""
+    with reading(path) as db:
+        check(db)
+        return _load(db)
+
+
+def check(db: sqlite3.Connection) -> None:
+    """Call it within `reading`."""
+    (verdict,) = db.execute("PRAGMA quick_check(1)").fetchone()
+    if verdict != "ok":
+        raise ValueError(verdict.splitlines()[-1])
+    if db.execute("SELECT 1 FROM session WHERE NOT json_valid(record)").fetchone():
+        raise ValueError("a session is garbled")
+
+
+def _load(db: sqlite3.Connection) -> Records:
+    rows = db.execute(
+        """SELECT record FROM session WHERE rowid IN (
+               SELECT rowid FROM (
+                   SELECT rowid, ended_at, row_number() OVER (PARTITION BY charger ORDER BY rowid DESC) AS age
+                   FROM session INDEXED BY session_by_charger
+               ) WHERE ended_at IS NULL OR age <= ?
+           ) ORDER BY ended_at IS NULL, rowid""",
+        (2 * REMEMBERED,),
+    )
+    records = Records({session.id: session for (record,) in rows for session in (SESSION.validate_json(record),)})
+    for read in BESIDES_SESSIONS:
+        records = records.then(read(db))
+    return records
+
+
+def _state(db: sqlite3.Connection) -> Records:
+    state = {key: json.loads(value) for key, value in db.execute("SELECT key, value FROM state")}
+    run_s = db.execute("SELECT json_extract(value, '$.run_s') FROM state WHERE key = 'clock'").fetchone()
+    return Records(state=state, run_s=float(run_s[0] or 0) if run_s else 0.0)
+
+
+def _postings(db: sqlite3.Connection) -> Records:
+    rows = db.execute("SELECT record FROM price ORDER BY since DESC LIMIT ?", (MOST_POSTINGS,)).fetchall()
+    return Records(postings=[_POSTING.validate_json(record) for (record,) in reversed(rows)])
+
+
+def _events(db: sqlite3.Connection) -> Records:
+    rows = db.execute("SELECT id, topic, payload FROM outbox ORDER BY rowid")
+    return Records(events={row[0]: Event(*row) for row in rows})
+
+
+BESIDES_SESSIONS = (_state, _postings, _events)
 
 
 def read_sessions(state_dir: Path) -> list[Session]:
-    """Every session, open ones too, by start. Safe beside a running daemon."""
-    with _read_only(state_dir / FILE_NAME) as db:
-        if db is None or version_of(db) == 0:
-            return []
-        rows = db.execute("SELECT record FROM session ORDER BY started_at, rowid")
-        return [_SESSION.validate_json(record) for (record,) in rows]
+    """Every session by start, with those that are open or wait in the reserve. Safe beside a running daemon."""
+    # In this order, a bill that moves from the reserve to the ledger meanwhile is not missed.
+    waiting, stored = read_reserve(state_dir), Records()
+    if os.path.lexists(state_dir / FILE_NAME) or (os.path.lexists(state_dir) and not os.access(state_dir, os.X_OK)):
+        with reading(state_dir / FILE_NAME) as db:
+            for (record,) in db.execute("SELECT record FROM session ORDER BY rowid"):
+                session = SESSION.validate_json(record)
+                stored.sessions[session.id] = session
+    return by_start(stored.then(waiting))
+
+
+def by_start(records: Records) -> list[Session]:
+    return sorted(records.sessions.values(), key=lambda session: session.started_at)
 
 
 @contextmanager
-def _read_only(path: Path) -> Iterator[sqlite3.Connection | None]:
+def reading(path: Path) -> Iterator[sqlite3.Connection]:
+    """The ledger in this release's version, read-only. Whatever goes wrong within raises UnreadableLedger."""
     try:
-        if not path.exists():
-            yield None
-            return
-        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as db:
-            yield db
-    except (sqlite3.Error, OSError, ValueError, NewerLedger) as error:
+        if not path.stat().st_size:
+            raise ValueError("the file is empty")
+        with closing(_connect_read_only(path)) as db:
+            if is_current(db):
+                yield db
+                return
+            with closing(sqlite3.connect("")) as copy:
+                db.backup(copy)
+                migrate(copy)
+                yield copy
+    except (sqlite3.Error, ValueError, TypeError) as error:
+        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+        if code in (*DAMAGE_CODES, sqlite3.SQLITE_ERROR):  # the last is a missing table or column
+            # The text of a failed validation or decoding quotes the record, token and all.
+            quotes = isinstance(error, ValidationError) or "decode" in str(error)
+            raise DamagedLedger(f"{path} is corrupt ({'a record is garbled' if quotes else error})") from None
         raise UnreadableLedger(f"{path} cannot be read: {error}") from None
+    except OSError as error:
+        raise UnreadableLedger(f"{path} cannot be read: {error.strerror}") from None
+    except NewerLedger as error:
+        raise UnreadableLedger(f"{path} cannot be read: {error}") from None
+
+
+def _connect_read_only(path: Path) -> sqlite3.Connection:
+    uri = f"{path.absolute().as_uri()}?mode=ro"
+    db = sqlite3.connect(uri, uri=True, timeout=1)
+    try:
+        db.execute("PRAGMA user_version")
+        return db
+    except sqlite3.Error as error:
+        db.close()
+        if error.sqlite_errorcode & 0xFF in (*DAMAGE_CODES, sqlite3.SQLITE_BUSY):
+            raise
+    # Even a reader shares an index in a file, which a full or read-only disk refuses. No writer can be at work then.
+    has_log = path.with_name(f"{path.name}-wal").exists()
+    db = sqlite3.connect(f"{uri}&{'vfs=unix-none' if has_log else 'immutable=1'}", uri=True)
+    db.execute("PRAGMA locking_mode = EXCLUSIVE")
+    return db
+
+
+@contextmanager
+def _naming_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.Error as error:
+        if getattr(error, "sqlite_errorcode", 0) & 0xFF in DAMAGE_CODES:
+            raise DamagedLedger(f"{path} is corrupt ({error})") from None
+        raise
 
 
 def _stamp(at: datetime) -> str:

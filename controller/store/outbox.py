@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable
 
-from controller.store.ledger import Event
+from controller.store.records import Event
 
 # For each topic apart, so that a flapping device cannot push bills out.
 CAPACITY = {"session": 10_000, "alarm": 1_000}

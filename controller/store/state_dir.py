@@ -19,14 +19,9 @@ class CannotStart(Exception):
 
 @contextmanager
 def claim(state_dir: Path) -> Iterator[None]:
-    try:
-        state_dir.mkdir(parents=True, exist_ok=True, mode=0o750)
-        # Locking the directory itself needs no room on the disk.
-        descriptor = os.open(state_dir, os.O_RDONLY | os.O_DIRECTORY)
-    except OSError as error:
-        raise CannotStart(
-            f'site.state_dir = "{state_dir}": {error.strerror}; name a folder that this user may write'
-        ) from None
+    state_dir.mkdir(parents=True, exist_ok=True, mode=0o750)
+    # Locking the directory itself needs no room on the disk.
+    descriptor = os.open(state_dir, os.O_RDONLY | os.O_DIRECTORY)
     try:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -37,6 +32,15 @@ def claim(state_dir: Path) -> Iterator[None]:
         finally:
             with suppress(OSError):
                 (state_dir / ADDRESSES).unlink()
+    finally:
+        os.close(descriptor)
+
+
+def sync(path: Path) -> None:
+    """Make a file's content, or a folder's names, outlast a power cut."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
     finally:
         os.close(descriptor)
 

@@ -1,0 +1,101 @@
+"""Sessions at chargers without transactions of their own: each lasts from plugging in to pulling out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+from controller.core.clock_watch import CLOCK_SLACK
+from controller.core.session import Session
+from controller.core.session_book import SLACK_WH, SessionBook
+from controller.core.site import Connector
+from controller.core.terms import ZERO
+from drivers.api import ChargerReading, Status
+
+STANDBY_W = 10.0  # some meters count the charger's own electronics
+
+
+@dataclass(frozen=True, slots=True)
+class Register:
+    """As last seen without a car. Counting from it loses nothing between polls, or while we were away."""
+
+    energy_wh: int
+    seen_at: datetime
+
+
+class PlugWatch:
+    def __init__(self, book: SessionBook, connectors: Mapping[str, Connector], known: Mapping[str, Register]) -> None:
+        self._book = book
+        self._connectors = [connector for connector in connectors.values() if not connector.keeps_transactions]
+        self._in_sight: set[str] = set()
+        self.registers = {each.id: known[each.id] for each in self._connectors if each.id in known}
+        last_bills = {session.connector: session for session in book.known() if session.ended_at}
+        for connector in self._connectors:
+            if bill := last_bills.get(connector.id):
+                remembered = self.registers.get(connector.id)
+                # What has been billed is never counted again, even where a salvaged register is older than the bill.
+                if remembered is None or remembered.energy_wh < (bill.meter_start_wh or 0) + bill.energy_wh:
+                    self._count_from_end_of(bill)
+
+    def follow(self, chargers: Mapping[str, ChargerReading | None], now: datetime) -> None:
+        for connector in self._connectors:
+            reading = chargers.get(connector.id)
+            if reading is None or not reading.reachable:
+                self._in_sight.discard(connector.id)
+            else:
+                self._follow(connector, reading, now)
+                self._in_sight.add(connector.id)
+
+    def shift(self, jump: timedelta) -> None:
+        self.registers = {name: replace(each, seen_at=each.seen_at + jump) for name, each in self.registers.items()}
+
+    def _follow(self, connector: Connector, reading: ChargerReading, now: datetime) -> None:
+        book, register_wh, vacant = self._book, reading.energy_wh, reading.status is Status.VACANT
+        session = book.open.get(connector.id)
+        if session is None and (vacant or reading.status in (Status.PLUGGED, Status.CHARGING)):
+            session = self._begin(connector, register_wh, vacant, now)
+        if session is not None and vacant:
+            if connector.id not in self._in_sight and session.terms.per_minute:
+                session = session.flagged("it ended while the charger was out of reach")
+                ended_at = self._earliest_end(session, connector, register_wh, now)
+            else:
+                ended_at = now
+            self._count_from_end_of(book.close(session, register_wh, ended_at, now))
+        elif session is not None and register_wh is not None:
+            book.advance(session, register_wh, None, now)
+
+    def _begin(self, connector: Connector, register_wh: int | None, vacant: bool, now: datetime) -> Session | None:
+        last = self.registers.get(connector.id)
+        moved_wh, unseen = 0, timedelta(0)
+        if last is not None and register_wh is not None:
+            moved_wh, unseen = register_wh - last.energy_wh, now - last.seen_at
+        if not 0 <= moved_wh <= self._book.most_wh(connector.id, unseen):
+            last, moved_wh = None, 0
+        noise_wh: float = SLACK_WH
+        if connector.id not in self._in_sight:
+            noise_wh = min(noise_wh, STANDBY_W * abs(unseen) / timedelta(hours=1))
+        missed = moved_wh > noise_wh and (vacant or unseen > CLOCK_SLACK)
+        if vacant and not missed:
+            if register_wh:  # a register can read 0 while its meter wakes up
+                self.registers[connector.id] = Register(register_wh, now)
+            return None
+        session = self._book.draft(connector.charger, connector.id, now - _time_for(moved_wh, connector), now)
+        session = replace(session, meter_start_wh=last.energy_wh if last else register_wh)
+        if vacant and moved_wh <= SLACK_WH:  # there may have been no car at all
+            session = replace(session, terms=replace(session.terms, start_fee=ZERO))
+        return self._book.record(session.flagged("it began while the charger was out of reach") if missed else session)
+
+    def _earliest_end(self, session: Session, connector: Connector, register_wh: int | None, now: datetime) -> datetime:
+        seen_at = session.start_by_present_clock + timedelta(seconds=session.billed_s)
+        unseen_wh = (register_wh or 0) - (session.meter_start_wh or 0) - session.energy_wh
+        if not 0 <= unseen_wh <= self._book.most_wh(connector.id, now - session.started_at):
+            unseen_wh = 0
+        return min(now, seen_at + _time_for(unseen_wh, connector))
+
+    def _count_from_end_of(self, bill: Session) -> None:
+        if bill.meter_start_wh is not None and bill.ended_at is not None:
+            self.registers[bill.connector] = Register(bill.meter_start_wh + bill.energy_wh, bill.ended_at)
+
+
+def _time_for(energy_wh: int, connector: Connector) -> timedelta:
+    """Where nobody saw how long a car stayed, it pays for the least time that its energy can have taken."""
+    return timedelta(hours=energy_wh / 1000 / connector.max_kw)

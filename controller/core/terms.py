@@ -1,0 +1,66 @@
+"""What a driver agrees to by starting a session, and the bill that follows from it."""
+
+from dataclasses import dataclass, replace
+from decimal import Decimal
+
+from controller.config.money import GroupConfig, PricingConfig
+from controller.core.money import rounded
+
+ZERO = Decimal(0)
+
+
+@dataclass(frozen=True, slots=True)
+class Terms:
+    per_kwh: Decimal
+    per_minute: Decimal = ZERO
+    start_fee: Decimal = ZERO
+    idle_per_minute: Decimal = ZERO
+    idle_grace_s: float = 0.0
+    tax_rate: Decimal = ZERO
+    prices_include_tax: bool = True
+    group: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Bill:
+    energy: Decimal
+    time: Decimal
+    start: Decimal
+    idle: Decimal
+    tax: Decimal  # within the four parts, or on top of them, as the terms say
+    total: Decimal
+
+
+def offers(pricing: PricingConfig, per_kwh: Decimal) -> tuple[Terms, ...]:
+    """Everybody's terms at this posted price, then each group's."""
+    public = Terms(
+        per_kwh,
+        pricing.per_minute,
+        pricing.start_fee,
+        pricing.idle_per_minute,
+        pricing.idle_grace_s,
+        pricing.tax_rate,
+        pricing.prices_include_tax,
+    )
+    return public, *(_for_group(public, group) for group in pricing.group)
+
+
+def _for_group(public: Terms, group: GroupConfig) -> Terms:
+    return replace(public, group=group.id, **group.model_dump(exclude={"id", "tokens"}, exclude_none=True))
+
+
+def bill_for(terms: Terms, currency: str, energy_wh: int, billed_s: int, idle_s: int) -> Bill:
+    """Each part is rounded by itself, so that the printed parts add up. A start that failed costs nothing."""
+    parts = (
+        terms.per_kwh * energy_wh / 1000,
+        terms.per_minute * billed_s / 60,
+        terms.start_fee,
+        terms.idle_per_minute * idle_s / 60,
+    )
+    energy, time, start, idle = (rounded(part if energy_wh else ZERO, currency) for part in parts)
+    subtotal = energy + time + start + idle
+    if terms.prices_include_tax:
+        tax = rounded(subtotal * terms.tax_rate / (1 + terms.tax_rate), currency)
+        return Bill(energy, time, start, idle, tax, subtotal)
+    tax = rounded(subtotal * terms.tax_rate, currency)
+    return Bill(energy, time, start, idle, tax, subtotal + tax)
