@@ -1,6 +1,7 @@
 """A world under the daemon's own core, which can be killed and started again."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime, timedelta
 from random import Random
 
@@ -47,10 +48,9 @@ class DirectSite:
         """Only what a running daemon would have stored survives."""
         if self.controller is None:
             return
-        outlets = self.controller.cycle.outlets.items()
-        failsafes_a = {name: each.known_failsafe_a for name, each in outlets if each.known_failsafe_a is not None}
-        sessions = sorted(self.ledger.values(), key=lambda session: session.ended_at is None)
-        self._memory, self.controller = Memory(sessions, (), failsafes_a), None
+        memory = self.controller.memory()
+        stored = [self.ledger[session.id] for session in memory.sessions]  # without the progress since
+        self._memory, self.controller = replace(memory, sessions=stored), None
         for charger in self.chargers.values():
             charger.forget()
 
