@@ -44,7 +44,11 @@ def _circuits(random: Random) -> list[Table]:
     circuits: list[Table] = []
     for number in range(random.randint(1, 4)):
         size_a = random.choice([16, 20, 25, 32, 40] if circuits else [25, 35, 50, 63, 80])
-        limits: list[Table] = [{"limit_a": size_a}, {"limit_kw": size_a * 0.69}, {"limit_a": size_a, "limit_kw": size_a * 0.55}]
+        limits: list[Table] = [
+            {"limit_a": size_a},
+            {"limit_kw": size_a * 0.69},
+            {"limit_a": size_a, "limit_kw": size_a * 0.55},
+        ]
         circuit: Table = {"id": f"c{number}", "other_load_a": 0} | random.choices(limits, [4, 1, 1])[0]
         if circuits:
             circuit["parent"] = random.choice(circuits)["id"]
