@@ -15,6 +15,7 @@ class Visit:
     stated_kwh: float | None = None
     stated_departure: datetime | None = None
     token: str | None = None
+    max_kw: float | None = None  # the most that the car drew
 
     @property
     def stay_h(self) -> float:

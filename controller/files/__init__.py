@@ -1,0 +1,1 @@
+"""Reads tables of prices, power and sessions as other programs export them."""

@@ -1,0 +1,1 @@
+"""Reads the files that only the simulator needs."""
