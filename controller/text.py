@@ -28,18 +28,24 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 def read_text(path: Path, max_bytes: int) -> str:
     content = read_bytes(path, max_bytes)
-    encoding = _encoding(content)
+    encoding = encoding_of(content)
     try:
-        text = content.decode(encoding)
+        return decode(content, encoding)
     except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise UnreadableFile(
-            f"{path}: line {line} is not {encoding.upper()[:6].rstrip('-')}; save it as UTF-8"
-        ) from None
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+        raise UnreadableFile(f"{path}: {misfit(error, encoding)}; save it as UTF-8") from None
 
 
-def _encoding(content: bytes) -> str:
+def decode(content: bytes, encoding: str) -> str:
+    return content.decode(encoding).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def misfit(error: UnicodeDecodeError, encoding: str) -> str:
+    line = error.object.count(b"\n", 0, error.start) + 1
+    return f"line {line} is not {encoding.upper().removesuffix('-LE').removesuffix('-BE')}"
+
+
+def encoding_of(content: bytes) -> str:
+    """UTF-8, unless the first bytes show otherwise."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding

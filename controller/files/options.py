@@ -28,4 +28,5 @@ class FileOptions(Section):
         description='The order of day, month and year; "swapped" where days up to 12 changed place with the month.',
     )
     encoding: Annotated[str, AfterValidator(_encoding)] | None = Field(None, description='Such as "cp1252".')
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
     sheet: str | None = Field(None, description="The sheet of a workbook.")

@@ -1,11 +1,12 @@
 """The built-in sites, and a week of real sessions for the demo."""
 
-import csv
-from datetime import datetime
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from controller.config.load import read_toml
+from controller.files.options import FileOptions
+from simulator.files.sessions import read_visits
 from simulator.visits import Visit
 
 FOLDER = Path(__file__).parent
@@ -17,17 +18,4 @@ def settings_of(name: str) -> dict[str, Any]:
 
 
 def jpl_week() -> list[Visit]:
-    with (FOLDER / "jpl_week.csv").open(newline="") as file:
-        return [
-            Visit(
-                id=row["session_id"],
-                arrival=datetime.fromisoformat(row["arrival"]),
-                departure=datetime.fromisoformat(row["departure"]),
-                energy_kwh=float(row["delivered_energy (kWh)"]),
-                station=row["station_id"],
-                stated_kwh=float(row["requested_energy (kWh)"]) if claimed else None,
-                stated_departure=datetime.fromisoformat(row["estimated_departure"]) if claimed else None,
-            )
-            for row in csv.DictReader(file)
-            for claimed in (row["claimed"] == "True",)
-        ]
+    return read_visits(FOLDER / "jpl_week.csv", ZoneInfo("America/Los_Angeles"), FileOptions(), str).content
