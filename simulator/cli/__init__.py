@@ -5,7 +5,7 @@ import sys
 import typer
 
 from controller.cli.shared import BAD_INPUT
-from simulator.cli import bench, demo, hil, serve
+from simulator.cli import bench, demo, hil, read, serve
 
 EXTRA_MODULES = {"amqtt"}
 
@@ -15,7 +15,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo.demo, serve.serve, hil.hil):
+for command in (demo.demo, serve.serve, hil.hil, read.read):
     app.command()(command)
 app.add_typer(bench.app, name="bench")
 
