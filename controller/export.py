@@ -19,10 +19,10 @@ def write_csv(sessions: Iterable[Session], with_tokens: bool, file: TextIO) -> N
     writer.writerow([*SESSION_FIELDS, *["token"] * with_tokens])
     for session in sessions:
         writer.writerow(
-            map(_as_text, [*(read(session) for read in SESSION_FIELDS.values()), *[session.token] * with_tokens])
+            map(as_text, [*(read(session) for read in SESSION_FIELDS.values()), *[session.token] * with_tokens])
         )
 
 
-def _as_text(value: object) -> object:
+def as_text(value: object) -> object:
     """A spreadsheet would run a charger's text as a formula."""
     return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value

@@ -14,7 +14,13 @@ from controller.documents import session_document
 from controller.store.records import Event, Records
 from controller.store.store import Store
 
-STATE_KEYS = {"failsafes_a", "registers", "grid_limit", "clock"}  # the fields of Memory without a table of their own
+STATE_KEYS = {
+    "failsafes_a",
+    "registers",
+    "grid_limit",
+    "clock",
+    "load",
+}  # the fields of Memory without a table of their own
 # The meter's last register makes the bill. Progress is only its fallback, and each write wears the flash.
 PROGRESS_EVERY_S = 300.0
 

@@ -1,11 +1,13 @@
 """What a policy is told each slot, and what it may answer."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Protocol, runtime_checkable
 
 TARIFF_STEP_H = 0.25
+
+Loads = tuple[tuple[int, float], ...]  # places in `Supply.limits`, and how much of each one kW uses
 
 
 @dataclass(frozen=True, slots=True)
@@ -15,6 +17,7 @@ class Need:
     remaining_kwh: float
     hours_left: float
     max_kw: float
+    loads: Loads = ()
 
     @property
     def laxity_h(self) -> float:
@@ -39,6 +42,34 @@ class PriceRange:
 
 
 @dataclass(frozen=True, slots=True)
+class PastVisit:
+    arrival: datetime  # in the site's zone
+    stay_h: float
+    energy_kwh: float
+    max_kw: float
+    stated_kwh: float | None = None
+    stated_h: float | None = None
+    driver: str | None = field(default=None, repr=False)
+    connector: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Supply:
+    """The site's connection, and what the utility charges for it."""
+
+    limits: tuple[float, ...] = ()  # what the chargers may use of each circuit's phases and power
+    usual_loads: Loads = ()  # of a car whose connector is not known yet
+    # Seven days in steps of TARIFF_STEP_H, from the last midnight. Other load is a forecast, and negative for export.
+    week_per_kwh: tuple[float, ...] = ()
+    week_other_kw: tuple[float, ...] = ()
+    other_kw: float = 0.0  # as it is now
+    feed_in_per_kwh: float = 0.0
+    demand_per_kw: float = 0.0
+    paid_peak_kw: float = 0.0  # this month's highest 15-minute average
+    quarter_kwh: float = 0.0  # bought so far in this quarter of an hour
+
+
+@dataclass(frozen=True, slots=True)
 class Situation:
     now: datetime  # in the site's zone
     slot_h: float
@@ -53,12 +84,15 @@ class Situation:
     price_due: bool  # a price advised now will be posted; otherwise the posted one stays
     sales: tuple[Sale, ...]  # since the slot before
     delivered_kwh: float  # since the slot before
+    supply: Supply = Supply()
+    history: tuple[PastVisit, ...] = ()  # the latest ended sessions, oldest first
 
 
 @dataclass(frozen=True, slots=True)
 class Advice:
     price_per_kwh: float | None = None  # None: the base price
     total_kw: float | None = None  # None: as much as the limits allow
+    plan_kw: tuple[tuple[float, float], ...] = ()  # for display: hours from now, and the total intended from then
 
 
 class Policy(Protocol):

@@ -8,6 +8,13 @@ from policies.sarsa import Sarsa
 
 Factory = Callable[[int], Policy]
 
+
+def _planner(seed: int) -> Policy:
+    from policies.planner import Planner  # a site without it need not load the solver
+
+    return Planner()
+
+
 PRICING: Mapping[str, Factory] = {
     "flat": lambda seed: Plain(),
     "sarsa": Sarsa,
@@ -15,5 +22,6 @@ PRICING: Mapping[str, Factory] = {
 
 CHARGING: Mapping[str, Factory] = {
     "llf": lambda seed: Plain(),
+    "planner": _planner,
     "sarsa": Sarsa,
 }

@@ -25,7 +25,8 @@ class Advisor:
             raise ValueError(f"{self._pricing} advised a price of {price}")
         if total_kw is not None and not total_kw >= 0:
             raise ValueError(f"{self._charging} advised a total of {total_kw} kW")
-        return Advice(None if price is None else float(price), None if total_kw is None else float(total_kw))
+        plan_kw = tuple(step for step in answers[self._charging].plan_kw if all(abs(each) < 1e6 for each in step))
+        return Advice(None if price is None else float(price), None if total_kw is None else float(total_kw), plan_kw)
 
     @property
     def learners(self) -> Mapping[str, Learner]:

@@ -18,10 +18,11 @@ from controller.core.room import EPSILON, Room
 from controller.core.site import POLICY_RATE, Loads
 from policies.api import Need
 from policies.deadlines import crunch_h
+from policies.tune import P
 
-LEVELLING_H = 0.5  # cars share when their laxities are within this of each other
+LEVELLING_H = P("LV", 0.5)  # cars share when their laxities are within this of each other
 RUNNING_BONUS_H = 0.15  # a running car is not paused for one that is barely more urgent
-CRUNCH_MARGIN_H = 0.5
+CRUNCH_MARGIN_H = P("CM", 0.5)
 DEAD_BAND_A = 2.0
 
 
@@ -44,8 +45,11 @@ class Bid:
     urgency_h: float = 0.0  # its laxity, as it is ranked
 
 
-def allocate(bids: Sequence[Bid], room: Room) -> list[Bid]:
-    """Set each bid's `share_a`, take the shares out of `room`, and return the bids in the order of their claims."""
+def allocate(bids: Sequence[Bid], room: Room, strictly: bool = False) -> list[Bid]:
+    """Set each bid's `share_a`, take the shares out of `room`, and return the bids in the order of their claims.
+
+    `strictly` takes every deadline as pressing, which suits needs that already hedge against early departures.
+    """
     for bid in bids:
         bid.urgency_h = bid.need.laxity_h - (RUNNING_BONUS_H if bid.present_a else 0.0)
     ranked = sorted(bids, key=lambda bid: (bid.dormant, bid.satisfied, -bid.priority, bid.urgency_h))
@@ -57,7 +61,7 @@ def allocate(bids: Sequence[Bid], room: Room) -> list[Bid]:
     for (satisfied, _), group in groupby(awake, key=lambda bid: (bid.satisfied, bid.priority)):
         tier = list(group)
         if not satisfied:
-            _level(_pressed(tier, uncontested), room)
+            _level(tier if strictly else _pressed(tier, uncontested), room)
         for bid in tier:
             _raise(bid, bid.min_a, room)
         _level([bid for bid in tier if bid.share_a], room)

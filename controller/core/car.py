@@ -16,9 +16,10 @@ FIRST_PROBE_S, LAST_PROBE_S = 900.0, 7200.0
 
 
 class Car:
-    def __init__(self, connector: Connector, rules: ChargingConfig) -> None:
+    def __init__(self, connector: Connector, rules: ChargingConfig, cycle_s: float) -> None:
         self._connector = connector
         self._rules = rules
+        self._lend_after_s = LEND_AFTER_S if cycle_s < LEND_AFTER_S else 0.0
         self._slack_a = max(2.0, 0.03 * connector.max_a)
         self._seen_phases: set[int] = set()
         self._peak_kw = 0.0
@@ -103,7 +104,7 @@ class Car:
             return
         if self._below_since_s is None:
             self._below_since_s = now_s
-        if now_s - self._below_since_s < LEND_AFTER_S:
+        if now_s - self._below_since_s < self._lend_after_s:
             return
         if draw_a >= DRAWING_A:
             wanted_a = round(draw_a + self._slack_a)
@@ -111,5 +112,7 @@ class Car:
                 self.ceiling_a = max(connector.min_a, wanted_a)
         else:
             self.ceiling_a = min(connector.max_a, max(connector.min_a, WAKE_A))
+            if self._drawing:  # it stopped by itself, so it is most likely full
+                self._probe_every_s = LAST_PROBE_S
             self.dormant = self.dormant or self._drawing or now_s - self._switched_s >= WAKE_S
             self._drawing = False

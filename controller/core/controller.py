@@ -8,9 +8,10 @@ from zoneinfo import ZoneInfo
 
 from controller.config import Config
 from controller.core.clock_watch import ClockMark, ClockWatch
-from controller.core.cycle import Cycle, Decision, Snapshot, Visit
+from controller.core.cycle import Cycle, Decision, Snapshot
 from controller.core.guard import Guard
 from controller.core.idle_watch import IdleWatch
+from controller.core.needs import Needs
 from controller.core.plug_watch import PlugWatch, Register
 from controller.core.price_board import Posting, PriceBoard
 from controller.core.sales import SalesTally
@@ -18,8 +19,9 @@ from controller.core.session import Session
 from controller.core.session_book import SessionBook
 from controller.core.site import Site
 from controller.core.tariff import Tariff
+from controller.core.utility_meter import LoadRecord, UtilityMeter
 from drivers.api import ChargerReading, Measurement
-from policies.api import Advice, PriceRange, Situation
+from policies.api import Advice, Loads, PastVisit, PriceRange, Situation, Supply
 
 HOUR = timedelta(hours=1)
 LONGEST_GRID_LIMIT = timedelta(days=366)
@@ -47,6 +49,8 @@ class Memory:
     registers: Mapping[str, Register] = field(default_factory=dict)
     grid_limit: GridLimit | None = None
     clock: ClockMark | None = None
+    load: LoadRecord = field(default_factory=LoadRecord)
+    history: Sequence[PastVisit] = ()  # visits from before the ledger began
 
 
 class Controller:
@@ -75,8 +79,13 @@ class Controller:
         )
         self.decision = Decision({}, {}, {}, 0.0, 0.0)
         self.total_kw = math.inf
+        self.plan_kw: tuple[tuple[datetime, float], ...] = ()  # the policy's intended total, from each time on
+        self.utility = UtilityMeter(memory.load)
+        self.needs = Needs(config, self.site, self.zone, memory.history)
+        for session in sorted(memory.sessions, key=lambda session: session.started_at):
+            self.needs.note_end(session)
         self._sales = SalesTally(self._believed_totals())
-        self.book.on_end = self._sales.note_end
+        self.book.on_end = self._note_end
         self._idle: dict[str, IdleWatch] = {}
         if self.clock.last_jump:
             self._follow_jump(self.clock.last_jump)
@@ -91,6 +100,7 @@ class Controller:
             dict(self.plugs.registers),
             self.grid_limit,
             self.clock.mark,
+            self.utility.record,
         )
 
     def recall_late(self, memory: Memory) -> None:
@@ -117,10 +127,11 @@ class Controller:
         if self.grid_limit and now >= self.grid_limit.until:
             self.grid_limit = None
         self.plugs.follow(chargers, now)
-        visits = {name: self._visit(session, now) for name, session in self.book.open.items()}
+        visits = {name: self.needs.visit(session, now) for name, session in self.book.open.items()}
         grid_limit_kw = self.grid_limit.limit_kw if self.grid_limit else math.inf
         self.decision = self.cycle.step(Snapshot(now_s, chargers, meters, visits, self.total_kw, grid_limit_kw))
         self._count_time(chargers, now)
+        self.utility.observe(now.astimezone(self.zone), *self.cycle.guard.site_load_kw)
         return self.decision
 
     def situation(self, now: datetime, now_s: float) -> Situation:
@@ -130,7 +141,7 @@ class Controller:
         return Situation(
             now=now.astimezone(self.zone),
             slot_h=self.config.control.slot_s / 3600,
-            needs=tuple(self.decision.needs.values()),
+            needs=tuple(replace(need, loads=self._loads_per_kw(name)) for name, need in self.decision.needs.items()),
             free_connectors=sum(name not in self.book.open for name in self.site.connectors),
             limit_kw=self.decision.limit_kw,
             least_kw=self.decision.least_kw,
@@ -140,11 +151,14 @@ class Controller:
             price_due=self.prices.due(now_s),
             sales=sales,
             delivered_kwh=delivered_kwh,
+            supply=self._supply(now),
+            history=self.needs.habits.history,
         )
 
     def follow(self, advice: Advice | None, now: datetime, asked_s: float) -> None:
         """Without advice the site charges by plain LLF at the base price."""
         self.total_kw = math.inf if advice is None or advice.total_kw is None else advice.total_kw
+        self.plan_kw = tuple((now + at_h * HOUR, total_kw) for at_h, total_kw in advice.plan_kw) if advice else ()
         if advice is None:
             self.prices.post(self.config.pricing.base_per_kwh, now)
         else:
@@ -173,15 +187,30 @@ class Controller:
         self.grid_limit = GridLimit(limit_kw, until)
 
     def believed(self, session: Session) -> tuple[float, datetime]:
-        """The energy that a session is expected to end with, and when."""
-        defaults = self.config.charging
-        started_at = session.start_by_present_clock
-        departure = session.stated_departure or started_at + defaults.default_stay_h * HOUR
-        energy_kwh = defaults.default_energy_kwh if session.stated_kwh is None else session.stated_kwh
-        # Asking for the impossible must not put a car ahead of one that asks for all it can take.
-        if connector := self.site.connectors.get(session.connector):
-            energy_kwh = min(energy_kwh, connector.max_kw * ((departure - started_at) / HOUR))
-        return energy_kwh, departure
+        """The energy that a session is to end with, and when, by the driver's word or the site's defaults."""
+        return self.needs.asked(session)
+
+    def _supply(self, now: datetime) -> Supply:
+        tariff, utility = self.config.tariff, self.utility
+        return Supply(
+            limits=tuple(self.cycle.guard.capacity),
+            usual_loads=self.site.usual_loads_per_kw,
+            week_per_kwh=self.tariff.week_ahead(now),
+            week_other_kw=utility.week_other_kw(now.astimezone(self.zone)),
+            other_kw=utility.other_kw,
+            feed_in_per_kwh=tariff.feed_in_per_kwh,
+            demand_per_kw=tariff.demand_per_kw,
+            paid_peak_kw=utility.record.peak_kw,
+            quarter_kwh=utility.quarter_kwh,
+        )
+
+    def _loads_per_kw(self, name: str) -> Loads:
+        outlet = self.cycle.outlets[name]
+        return outlet.connector.loads_per_kw(outlet.phases)
+
+    def _note_end(self, session: Session) -> None:
+        self._sales.note_end(session)
+        self.needs.note_end(session)
 
     def _follow_jump(self, jump: timedelta) -> None:
         """Nobody can tell which of the two times is right, so whatever is running keeps its length."""
@@ -199,10 +228,6 @@ class Controller:
                         self._idle[name] = IdleWatch(session.id)
                     session = self._idle[name].follow(session, outlet, chargers.get(name))
                 self.book.open[name] = session.timed(now) if outlet.reachable else session
-
-    def _visit(self, session: Session, now: datetime) -> Visit:
-        energy_kwh, departure = self.believed(session)
-        return Visit(session.transaction, energy_kwh - session.energy_kwh, (departure - now) / HOUR, session.authorised)
 
     def _believed_totals(self) -> list[tuple[Session, float]]:
         totals = []

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from controller.config import Config
+from controller.config.settings import PLANNER
 from controller.core.allocation import Bid, allocate
 from controller.core.car import Car
 from controller.core.guard import Guard
@@ -31,6 +32,7 @@ class Visit:
     remaining_kwh: float
     hours_left: float
     authorised: bool = True
+    likely: tuple[float, float] | None = None  # the same two without a hedge, where they have been learned
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,7 +66,8 @@ class Cycle:
             name: Outlet(connector, config, known_failsafes_a.get(name), now_s)
             for name, connector in site.connectors.items()
         }
-        self._arrival_reserve = config.charging.arrival_reserve
+        self._needs_are_hedged = config.charging.learns_needs
+        self._arrival_reserve = 0.0 if config.charging.policy == PLANNER else config.charging.arrival_reserve
 
     def step(self, snapshot: Snapshot) -> Decision:
         now_s, outlets = snapshot.at_s, list(self.outlets.values())
@@ -83,7 +86,7 @@ class Cycle:
                 bids[self._bid(outlet, outlet.car, visit, now_s)] = outlet
 
         needs = {
-            outlet.connector.id: Need(bid.need.remaining_kwh, bid.need.hours_left, outlet.car.sure_kw)
+            outlet.connector.id: _planned_need(snapshot.visits[outlet.connector.id], bid, outlet.car)
             for bid, outlet in bids.items()
             if outlet.car and not bid.dormant
         }
@@ -92,7 +95,7 @@ class Cycle:
         # A total is of no use unless a car can run on it, so the floor is rounded up by one minimum current.
         rounding_kw = max(bid.min_a * bid.kw_per_a for bid in bids) if least_kw else 0.0
         room.left[POLICY_RATE] = max(snapshot.total_kw, least_kw + rounding_kw)
-        ranked = allocate(list(bids), room)
+        ranked = allocate(list(bids), room, self._needs_are_hedged)
         targets.update({bids[bid]: (bid.share_a, self._reason(bid, bids[bid], room)) for bid in ranked})
         self._hold_back_raises(targets, now_s)
 
@@ -194,3 +197,8 @@ class Cycle:
         for outlet, released_a in released.items():
             if released_a < targets[outlet][0]:
                 targets[outlet] = released_a, Reason(Cause.AWAITING_DROP)
+
+
+def _planned_need(visit: Visit, bid: Bid, car: Car) -> Need:
+    remaining_kwh, hours_left = visit.likely or (bid.need.remaining_kwh, bid.need.hours_left)
+    return Need(remaining_kwh, hours_left, car.sure_kw)

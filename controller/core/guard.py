@@ -14,6 +14,7 @@ from drivers.api import Measurement
 class Guard:
     def __init__(self, site: Site, cycle_s: float, now_s: float) -> None:
         self._site = site
+        self._roots = [circuit for circuit in site.circuits if circuit.parent is None]
         self.meters = {
             circuit: OtherLoad(circuit, site.voltage_v, cycle_s, now_s) for circuit in site.circuits if circuit.meter
         }
@@ -51,6 +52,16 @@ class Guard:
             limits = self._site.limits
             caps += [(outlet.fallback_a, limits[n].reason) for n, _ in outlet.loads if n in self._crowded]
         return min(caps, key=lambda cap: cap[0]) if caps else None
+
+    @property
+    def site_load_kw(self) -> tuple[float, float]:
+        """What the chargers draw, and what else the meters at the top of the tree show."""
+        charging_kw = other_kw = 0.0
+        for circuit in self._roots:
+            charging_kw += self.charging[circuit][POWER]
+            if (other := self.meters.get(circuit)) and other.sight is Sight.CLEAR:
+                other_kw += other.latest[POWER]
+        return charging_kw, other_kw
 
     @property
     def overloaded(self) -> bool:

@@ -83,6 +83,11 @@ class OtherLoad:
         self.overloaded = False
         self.overloaded_for_s = 0.0
 
+    @property
+    def latest(self) -> Quantities:
+        """The last estimate, without the caution that `load` adds."""
+        return self._recent[-1][1] if self._recent else self.load
+
     def update(self, reading: Measurement | None, draws: Draws, resuming: bool, now_s: float) -> None:
         """While cars from before a restart are `resuming`, their current would pass for the building's."""
         self.shown = shown = self._quantities(reading, now_s)

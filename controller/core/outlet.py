@@ -208,7 +208,7 @@ class Outlet:
 
     def _change_car(self, transaction: str | None) -> None:
         self.transaction, self.overdraw_a = transaction, 0.0
-        self.car = None if transaction is None else Car(self.connector, self._rules)
+        self.car = None if transaction is None else Car(self.connector, self._rules, self._cycle_s)
         if self._observed and self.connector.keeps_transactions:
             self._forget_grant()
             self._earlier_a, self._car_changed_s = 0.0, self._now_s

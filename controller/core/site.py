@@ -6,6 +6,7 @@ much of which limit one such amp uses.
 """
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -75,6 +76,9 @@ class Connector:
     def watts(self, current_a: float, phases: Phases | None = None) -> float:
         return round(1000 * self.kw(current_a, phases or self.phases), 3)
 
+    def loads_per_kw(self, phases: Phases) -> Loads:
+        return tuple((number, weight / self.kw(1, phases)) for number, weight in self.loads(phases))
+
     def loads(self, phases: Phases) -> Loads:
         kw_per_a = self.kw(1, phases)
         on_circuits = (
@@ -107,6 +111,15 @@ class Site:
         for charger in config.charger:
             self._add_charger(charger, by_id[charger.circuit])
         self.circuits.reverse()
+
+    @cached_property
+    def usual_loads_per_kw(self) -> Loads:
+        """Of a car that may come to any connector."""
+        weights: dict[int, float] = defaultdict(float)
+        for connector in self.connectors.values():
+            for number, weight in connector.loads_per_kw(connector.phases):
+                weights[number] += weight / len(self.connectors)
+        return tuple(weights.items())
 
     def _add_limits(self, cause: Cause, name: str, limit_a: float | None, limit_kw: float | None) -> tuple[Limit, ...]:
         first = len(self.limits)

@@ -16,6 +16,7 @@ from controller.core.session_book import REMEMBERED
 from controller.store.records import MOST_POSTINGS, Event, Records
 from controller.store.reserve import read_reserve
 from controller.store.schema import NewerLedger, is_current, migrate, version_of
+from policies.habits import MOST_VISITS
 
 FILE_NAME = "ledger.sqlite3"
 HEADER = b"SQLite format 3\0"
@@ -124,9 +125,9 @@ def _load(db: sqlite3.Connection) -> Records:
                SELECT rowid FROM (
                    SELECT rowid, ended_at, row_number() OVER (PARTITION BY charger ORDER BY rowid DESC) AS age
                    FROM session INDEXED BY session_by_charger
-               ) WHERE ended_at IS NULL OR age <= ?
+               ) WHERE ended_at IS NULL OR age <= ? OR rowid > (SELECT max(rowid) FROM session) - ?
            ) ORDER BY ended_at IS NULL, rowid""",
-        (2 * REMEMBERED,),
+        (2 * REMEMBERED, MOST_VISITS),
     )
     records = Records({session.id: session for (record,) in rows for session in (SESSION.validate_json(record),)})
     for read in BESIDES_SESSIONS:

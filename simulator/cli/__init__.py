@@ -5,9 +5,9 @@ import sys
 import typer
 
 from controller.cli.shared import BAD_INPUT
-from simulator.cli import bench, demo, hil, read, serve
+from simulator.cli import backtest, bench, demo, hil, read, serve
 
-EXTRA_MODULES = {"amqtt"}
+EXTRA_MODULES = {"amqtt", "matplotlib", "openpyxl"}
 
 app = typer.Typer(
     help="Simulated sites, hardware and drivers for stationd.",
@@ -15,7 +15,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo.demo, serve.serve, hil.hil, read.read):
+for command in (demo.demo, backtest.backtest, serve.serve, hil.hil, read.read):
     app.command()(command)
 app.add_typer(bench.app, name="bench")
 

@@ -1,0 +1,88 @@
+"""What the controller believes that each car needs: what was stated or the site's defaults, or what it has learned."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from controller.config import Config
+from controller.core.cycle import Visit
+from controller.core.session import Session
+from controller.core.site import Site
+from policies.api import PastVisit
+from policies.habits import Arrival, Guess, Habits
+from policies.tune import P
+
+HOUR = timedelta(hours=1)
+STILL_DRAWING_KWH = 1.0  # is expected of a car that has outdone all like it
+PROMISE_MARGIN_H = P("PM", 0.25)
+
+
+class Needs:
+    def __init__(self, config: Config, site: Site, zone: ZoneInfo, history: Iterable[PastVisit]) -> None:
+        self._rules, self._site, self._zone = config.charging, site, zone
+        self.habits = Habits(history)
+        self._guesses: dict[str, tuple[object, Guess]] = {}  # by connector, with what each was made for
+        self._beliefs: dict[str, tuple[object, Visit]] = {}
+
+    def note_end(self, session: Session) -> None:
+        connector = self._site.connectors.get(session.connector)
+        if connector and session.ended_at and not session.review:
+            stay_h = (session.ended_at - session.start_by_present_clock) / HOUR
+            came = self._arrival(session)
+            said = came.stated_kwh, came.stated_h, came.driver, came.connector
+            self.habits.add(PastVisit(came.at, stay_h, session.energy_kwh, connector.max_kw, *said))
+
+    def asked(self, session: Session) -> tuple[float, datetime]:
+        """The energy that a session is to end with, and when, by the driver's word or the site's defaults."""
+        started_at = session.start_by_present_clock
+        departure = session.stated_departure or started_at + self._rules.default_stay_h * HOUR
+        energy_kwh = self._rules.default_energy_kwh if session.stated_kwh is None else session.stated_kwh
+        # Asking for the impossible must not put a car ahead of one that asks for all it can take.
+        if connector := self._site.connectors.get(session.connector):
+            energy_kwh = min(energy_kwh, connector.max_kw * ((departure - started_at) / HOUR))
+        return energy_kwh, departure
+
+    def visit(self, session: Session, now: datetime) -> Visit:
+        connector = self._site.connectors.get(session.connector)
+        if connector is None or not self._rules.learns_needs:
+            energy_kwh, departure = self.asked(session)
+            ahead = energy_kwh - session.energy_kwh, (departure - now) / HOUR
+            return Visit(session.transaction, *ahead, session.authorised)
+        minute = (*_identity(session), session.authorised, now.timestamp() // 60)
+        made_for, visit = self._beliefs.get(connector.id, (None, None))
+        if visit is None or made_for != minute:
+            visit = self._learned(session, connector.max_kw, (now - session.start_by_present_clock) / HOUR)
+            self._beliefs[connector.id] = minute, visit
+        return visit
+
+    def _learned(self, session: Session, max_kw: float, elapsed_h: float) -> Visit:
+        guess, taken_kwh, came = self._guess(session), session.energy_kwh, self._arrival(session)
+        hedged_kwh, hedged_h = guess.hedged(elapsed_h, taken_kwh, max_kw)
+        likely_kwh, likely_h = guess.likely(elapsed_h, taken_kwh)
+        if came.stated_h is not None and (stated_h := came.stated_h - elapsed_h) > 0:
+            # Whatever drivers usually do, this one may mean it: no plan defers past the last moment for their word.
+            likely_h = min(likely_h, stated_h)
+            stated_kwh = min((came.stated_kwh or 0.0) - taken_kwh, stated_h * max_kw)
+            if stated_h - stated_kwh / max_kw < PROMISE_MARGIN_H:
+                likely_h = min(likely_h, max(likely_kwh, STILL_DRAWING_KWH) / max_kw)
+            if P("HC", 0):
+                hedged_h = min(hedged_h, stated_h)
+        likely = max(likely_kwh, STILL_DRAWING_KWH), likely_h
+        return Visit(session.transaction, max(hedged_kwh, 1e-3), hedged_h, session.authorised, likely)
+
+    def _guess(self, session: Session) -> Guess:
+        made_for, guess = self._guesses.get(session.connector, (None, None))
+        if guess is None or made_for != _identity(session):
+            rules = self._rules
+            guess = self.habits.guess(self._arrival(session), rules.default_energy_kwh, rules.default_stay_h)
+            self._guesses[session.connector] = _identity(session), guess
+        return guess
+
+    def _arrival(self, session: Session) -> Arrival:
+        departure, at = session.stated_departure, session.started_at.astimezone(self._zone)
+        stated_h = max(1 / 60, (departure - session.start_by_present_clock) / HOUR) if departure else None
+        return Arrival(at, session.stated_kwh, stated_h, session.token, session.connector)
+
+
+def _identity(session: Session) -> tuple[object, ...]:
+    return session.id, session.stated_kwh, session.stated_departure

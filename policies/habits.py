@@ -1,0 +1,166 @@
+"""What a driver will really take and when they will really leave, judged from the past visits most like this one.
+
+Visits are alike in what was stated, in the time of arrival and in the connector. A driver's own count for more than
+others'. The constants were fitted to the JPL sessions of May and June 2019.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from policies.api import PastVisit
+from policies.arrays import Floats
+from policies.tune import P
+
+MOST_VISITS = 3000
+NEIGHBOURS = 80
+
+# What each difference adds to the distance between two visits.
+TIME_OF_DAY, WEEKEND, FRIDAY, MONTH_OF_AGE = 3.4, 1.0, 0.38, 0.06
+LOG_STATED_KWH, LOG_STATED_H = 2.46, 4.6
+OTHER_STATED_KWH, OTHER_STATED_H = 3.6, 0.2  # apps keep a driver's figures, so the very same one hints at the driver
+OTHER_CONNECTOR, OTHER_DRIVER = 0.65, 8.0
+UNSTATED = 100.0  # as a feature, far from any statement
+FADE_PER_DISTANCE, RANK_OFFSET = 0.52, 2.85
+
+STATED_STAY_POWER = 0.38  # a statement twice as long makes the stay 2 ** 0.38 times as long
+SAME_DEPARTURE_SHARE, MOST_SHIFT_H = 0.71, 2.0  # who comes later mostly leaves at the usual time
+# Until there is a history, a statement is believed, with some doubt about the departure.
+PRIOR_STAYS, PRIOR_VISITS = np.array([0.75, 0.85, 0.95, 1.0, 1.0]), 40
+
+CAUTION_H, CHARGING_SHARE = 1.2, P("CS", 0.47)
+SURPRISE_WEIGHT, SURPRISE_H, FLOOR_WEIGHT = 0.046, 3.0, 1e-3  # a car may outdo all that are like it
+PLANNED_ENERGY_QUANTILE, PLANNED_STAY_QUANTILE = P("LE", 0.5), P("LS", 0.3)
+
+
+@dataclass(frozen=True, slots=True)
+class Arrival:
+    at: datetime  # in the site's zone
+    stated_kwh: float | None = None
+    stated_h: float | None = None
+    driver: str | None = None
+    connector: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Guess:
+    """Possible outcomes of one visit. Both methods give the energy and the hours still to come."""
+
+    stays_h: Floats
+    energies_kwh: Floats
+    weights: Floats
+
+    def hedged(self, elapsed_h: float, taken_kwh: float, max_kw: float) -> tuple[float, float]:
+        """For ranking: exponential means, in which an early departure and a large need count most."""
+        left_h, missing_h = self.stays_h - elapsed_h, (self.energies_kwh - taken_kwh) / max_kw
+        here, hungry = self.weights * (left_h > 0), self.weights * (missing_h > 0)
+        soon = (here @ np.exp(-np.maximum(0, left_h) / CAUTION_H) + FLOOR_WEIGHT) / (here.sum() + FLOOR_WEIGHT)
+        longest_h = min(max(0.0, left_h.max()), 24.0)
+        much = hungry @ np.exp(np.minimum(missing_h, longest_h) / CAUTION_H)
+        much += SURPRISE_WEIGHT * math.exp(SURPRISE_H / CAUTION_H) + FLOOR_WEIGHT
+        much /= hungry.sum() + SURPRISE_WEIGHT + FLOOR_WEIGHT
+        return max_kw * CHARGING_SHARE * CAUTION_H * math.log(much), -CAUTION_H * math.log(soon)
+
+    def likely(self, elapsed_h: float, taken_kwh: float) -> tuple[float, float]:
+        """For planning: quantiles of the outcomes that are still possible."""
+        return (
+            _quantile(self.energies_kwh - taken_kwh, self.weights, PLANNED_ENERGY_QUANTILE),
+            _quantile(self.stays_h - elapsed_h, self.weights, PLANNED_STAY_QUANTILE),
+        )
+
+
+class Habits:
+    def __init__(self, history: Iterable[PastVisit] = ()) -> None:
+        self._visits: deque[PastVisit] = deque(maxlen=MOST_VISITS)
+        self._rows: deque[tuple[float, ...]] = deque(maxlen=MOST_VISITS)
+        self._table: Floats | None = None
+        self._history: tuple[PastVisit, ...] | None = None
+        for visit in history:
+            self.add(visit)
+
+    @property
+    def history(self) -> tuple[PastVisit, ...]:
+        if self._history is None:
+            self._history = tuple(self._visits)
+        return self._history
+
+    def add(self, visit: PastVisit) -> None:
+        if visit.energy_kwh > 0 and visit.stay_h > 0:
+            self._visits.append(visit)
+            self._rows.append(_features(Arrival(visit.arrival, visit.stated_kwh, visit.stated_h)))
+            self._table = self._history = None
+
+    def guess(self, arrival: Arrival, default_kwh: float, default_h: float) -> Guess:
+        """The defaults are the site's, for a driver who states nothing."""
+        asked_kwh = default_kwh if arrival.stated_kwh is None else arrival.stated_kwh
+        like, weights = self._like(arrival)
+        outcomes = [_carried_over(visit, arrival) for visit in like]
+        # Only visits on which as much was stated say how far a statement is to be believed.
+        doubt = max(0.0, 1 - len(like) / PRIOR_VISITS)
+        if doubt:
+            outcomes += [(share * (arrival.stated_h or default_h), asked_kwh) for share in PRIOR_STAYS]
+            weights = np.append(weights * (1 - doubt), np.full(len(PRIOR_STAYS), doubt / len(PRIOR_STAYS)))
+        stays_h, energies_kwh = np.array(outcomes).T
+        return Guess(stays_h, energies_kwh, weights)
+
+    def _like(self, arrival: Arrival) -> tuple[list[PastVisit], Floats]:
+        """The nearest visits, and weights that add up to 1."""
+        if not self._rows:
+            return [], np.zeros(0)
+        if self._table is None:
+            self._table = np.array(self._rows)
+        visits, gaps = self.history, np.abs(self._table - _features(arrival))
+        distances = gaps.sum(axis=1) + (gaps[:, :2] > [1e-3, 0.02]) @ [OTHER_STATED_KWH, OTHER_STATED_H]
+        distances += [
+            OTHER_CONNECTOR * (visit.connector != arrival.connector)
+            + OTHER_DRIVER * (arrival.driver is not None and visit.driver != arrival.driver)
+            for visit in visits
+        ]
+        nearest = np.argsort(distances)[:NEIGHBOURS]
+        nearest = nearest[gaps[nearest, :2].max(axis=1) < UNSTATED / 2]
+        weights = np.exp(-FADE_PER_DISTANCE * (distances[nearest] - distances.min()))
+        weights /= np.arange(len(nearest)) + RANK_OFFSET
+        return [visits[index] for index in nearest], weights / max(weights.sum(), 1e-300)
+
+
+def _features(arrival: Arrival) -> tuple[float, ...]:
+    at = arrival.at
+    angle = _hour(at) * math.tau / 24
+    return (
+        LOG_STATED_KWH * math.log(arrival.stated_kwh) if arrival.stated_kwh else UNSTATED,
+        LOG_STATED_H * math.log(arrival.stated_h) if arrival.stated_h else UNSTATED,
+        TIME_OF_DAY * math.sin(angle),
+        TIME_OF_DAY * math.cos(angle),
+        WEEKEND * (at.weekday() >= 5),
+        FRIDAY * (at.weekday() == 4),
+        MONTH_OF_AGE * at.timestamp() / (30 * 86_400),
+    )
+
+
+def _carried_over(past: PastVisit, arrival: Arrival) -> tuple[float, float]:
+    """The stay and the energy, if this driver errs as that one did."""
+    energy_kwh, stay_h = past.energy_kwh, past.stay_h
+    if arrival.stated_kwh is not None:
+        energy_kwh = arrival.stated_kwh * (energy_kwh / past.stated_kwh if past.stated_kwh else 1.0)
+    if arrival.stated_h and past.stated_h:
+        stay_h *= (arrival.stated_h / past.stated_h) ** STATED_STAY_POWER
+    earlier_h = (_hour(past.arrival) - _hour(arrival.at) + 12) % 24 - 12
+    return stay_h + SAME_DEPARTURE_SHARE * min(max(earlier_h, -MOST_SHIFT_H), MOST_SHIFT_H), energy_kwh
+
+
+def _hour(at: datetime) -> float:
+    return at.hour + at.minute / 60
+
+
+def _quantile(values: Floats, weights: Floats, share: float) -> float:
+    """Of the values above 0, or 0 if there are none."""
+    order = np.argsort(values)
+    order = order[values[order] > 0]
+    if not order.size:
+        return 0.0
+    passed = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(passed, share * passed[-1])]])

@@ -1,0 +1,104 @@
+"""One plan for each slot."""
+
+from datetime import date
+
+import numpy as np
+
+from policies.api import TARIFF_STEP_H, Advice, Situation
+from policies.arrays import Floats
+from policies.planner.outlook import expected_cars, peak_target_kw, recent
+from policies.schedule import DemandCharge, Job, Periods, cheapest_schedule
+from policies.tune import P
+
+# A kWh is worth the dearest price, plus the demand charge on spreading it over this many hours. So the peak is raised
+# for cars that would otherwise leave short, unless it would serve them only briefly.
+WORTH_SPREAD_H = P("W", 10)
+TARGET_SPREAD_H = P("TW", 10)
+DELAY_SHARE_PER_H = P("D", 0.01)  # of the dearest price; a car may leave early, so waiting is not free
+OTHER_LOAD_FADE_H = 1.5  # today's departure from the usual other load is expected to fade over this time
+HORIZON_STEPS = 96
+EDGES = (0, 1, 2, 4, 8, 12, 16, 24, 32, 48, 64, 80, HORIZON_STEPS)  # in tariff steps, besides each change of price
+TIME_LIMIT_S = 3.0
+
+
+class Planner:
+    def __init__(self) -> None:
+        self._day: date | None = None
+        self._expected: list[Job] = []
+        self._target_kw = 0.0
+
+    def advise(self, situation: Situation) -> Advice:
+        supply, now = situation.supply, situation.now
+        if now.date() != self._day and situation.limit_kw > 0:
+            self._look_ahead(situation)
+        paid_kw = max(supply.paid_peak_kw, self._target_kw)
+        if not situation.needs:
+            return Advice(total_kw=max(0.0, paid_kw - supply.other_kw) if supply.demand_per_kw else None)
+
+        past_h = (now.minute % 15 * 60 + now.second) / 3600
+        hour = now.hour + now.minute / 60
+        cars = [
+            Job(
+                0.0, max(need.hours_left, need.remaining_kwh / need.max_kw), need.remaining_kwh, need.max_kw, need.loads
+            )
+            for need in situation.needs
+        ]
+        last_h = max(car.end_h for car in cars)
+        coming = [
+            job._replace(start_h=job.start_h - hour, end_h=job.end_h - hour)
+            for job in self._expected
+            if hour < job.start_h < hour + last_h
+        ]
+        periods = _periods(situation, past_h, max(job.end_h for job in cars + coming))
+        windows = np.arange(len(periods.per_kwh))
+        demand = DemandCharge(supply.demand_per_kw, windows, 0 * windows, paid_kw, past_h, supply.quarter_kwh)
+        worth, delay = _worth(situation, WORTH_SPREAD_H), DELAY_SHARE_PER_H * _dearest(situation)
+        plan = cheapest_schedule(
+            cars + coming, periods, supply.limits, demand, worth, delay, time_limit=TIME_LIMIT_S, presolve="off"
+        )
+
+        total_kw = max(float(plan.total_kw[0]), -supply.other_kw * (supply.feed_in_per_kwh <= periods.per_kwh.min()))
+        if _nothing_cheaper(periods, last_h, delay):  # so a car that takes more than it was thought to may have it
+            free_kwh = float(plan.peak_kw[0]) * TARIFF_STEP_H - supply.quarter_kwh
+            free_kw = min(float(plan.peak_kw[0]) * 1.1, free_kwh / (TARIFF_STEP_H - past_h)) - supply.other_kw
+            total_kw = max(total_kw, free_kw if supply.demand_per_kw else np.inf)
+        shown = zip(periods.edges_h.tolist(), [*plan.total_kw.tolist(), 0.0], strict=True)
+        return Advice(total_kw=max(0.0, total_kw), plan_kw=tuple(shown))
+
+    def _look_ahead(self, situation: Situation) -> None:
+        midnight = situation.now.replace(hour=0, minute=0, second=0, microsecond=0)
+        visits, days = recent(situation.history, midnight)
+        self._day = midnight.date()
+        self._expected = expected_cars(visits, days, midnight, situation.supply.usual_loads)
+        self._target_kw = peak_target_kw(visits, days, midnight, situation.supply, _worth(situation, TARGET_SPREAD_H))
+
+
+def _dearest(situation: Situation) -> float:
+    return max(1e-3, *map(abs, situation.tariff_per_kwh), situation.supply.feed_in_per_kwh)
+
+
+def _worth(situation: Situation, spread_h: float) -> float:
+    return 2 * _dearest(situation) + situation.supply.demand_per_kw / spread_h
+
+
+def _periods(situation: Situation, past_h: float, until_h: float) -> Periods:
+    """Fine at first and coarser later, with an edge wherever the price changes."""
+    steps = int(min(HORIZON_STEPS, np.ceil((until_h + past_h) / TARIFF_STEP_H) + 1))
+    per_kwh, other_kw = np.array(situation.tariff_per_kwh[:steps]), _other_kw(situation, steps)
+    changes = (np.diff(per_kwh) != 0) | (np.diff(other_kw < 0) != 0)
+    edges = np.union1d([edge for edge in EDGES if edge < steps] + [steps], np.flatnonzero(changes) + 1)
+    edges_h = np.maximum(0.0, edges * TARIFF_STEP_H - past_h)
+    mean_other_kw = np.add.reduceat(other_kw, edges[:-1]) / np.diff(edges)
+    return Periods(edges_h, per_kwh[edges[:-1]], mean_other_kw, situation.supply.feed_in_per_kwh)
+
+
+def _other_kw(situation: Situation, steps: int) -> Floats:
+    supply, first = situation.supply, situation.now.hour * 4 + situation.now.minute // 15
+    usual_kw = np.array(supply.week_other_kw[first : first + steps] or [supply.other_kw] * steps)
+    return usual_kw + (supply.other_kw - usual_kw[0]) * np.exp(-np.arange(steps) * TARIFF_STEP_H / OTHER_LOAD_FADE_H)
+
+
+def _nothing_cheaper(periods: Periods, within_h: float, delay_per_kwh_h: float) -> bool:
+    per_kwh = np.where(periods.other_kw < 0, np.minimum(periods.feed_in_per_kwh, periods.per_kwh), periods.per_kwh)
+    later = per_kwh + delay_per_kwh_h * periods.edges_h[:-1]
+    return bool(periods.per_kwh[0] <= later[periods.edges_h[:-1] < within_h].min() + 1e-9)

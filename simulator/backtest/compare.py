@@ -1,0 +1,119 @@
+"""Runs the methods side by side, and at other sizes of connection."""
+
+import os
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor, wait
+from dataclasses import dataclass, replace
+from multiprocessing import get_context
+from multiprocessing.sharedctypes import Synchronized
+
+from controller.config import ConfigError
+from controller.config.fields import suggest
+from policies.catalogue import CHARGING
+from simulator.backtest import baselines
+from simulator.backtest.accounts import Draws, outcome_of
+from simulator.backtest.problem import Problem, limit_kw_of
+from simulator.backtest.replay import STEPS_A_DAY, Replay
+from simulator.backtest.results import EQUAL_SHARES, HINDSIGHT, NO_CONTROL, Backtest, Outcome
+from simulator.backtest.site import with_limit
+
+BASELINES: dict[str, Callable[[Problem], Draws]] = {
+    NO_CONTROL: baselines.no_control,
+    EQUAL_SHARES: baselines.equal_shares,
+    HINDSIGHT: baselines.hindsight,
+}
+SIZES = (0.2, 0.28, 0.36, 0.46, 0.65)  # as shares of the peak without control
+
+_days_done: "Synchronized[int] | None" = None
+
+
+@dataclass(frozen=True)
+class Run:
+    method: str
+    problem: Problem
+
+    @property
+    def days(self) -> int:
+        return len(self.problem.times) // STEPS_A_DAY
+
+
+class Comparison:
+    def __init__(self, problem: Problem, policies: Sequence[str], with_sizing: bool) -> None:
+        for name in policies:
+            if name not in CHARGING and name != "flat":
+                raise ConfigError(f'--policy "{name}": unknown; {suggest(name, CHARGING)}')
+        self.problem = problem
+        self._runs = [Run(method, problem) for method in (*policies, *BASELINES)]
+        self._sizing = _sizing_runs(problem, policies[0]) if with_sizing else []
+
+    @property
+    def days(self) -> int:
+        return sum(run.days for run in self._runs + self._sizing)
+
+    def run(self, notes: Sequence[str], day_done: Callable[[], None]) -> tuple[Backtest, Draws]:
+        """The findings, and what the cars drew under the first policy."""
+        problem, runs = self.problem, self._runs + self._sizing
+        found = _run_all(runs, day_done)
+        sizing = defaultdict(list)
+        for run, (outcome, _) in zip(runs, found, strict=True):
+            if any(run.method == other.method for other in self._sizing):
+                sizing[run.method].append((limit_kw_of(run.problem.config), round(outcome.delivered_share, 6)))
+        backtest = Backtest(
+            site=problem.config.site.id,
+            currency=problem.config.site.currency,
+            start=problem.start.astimezone(problem.zone),
+            limit_kw=limit_kw_of(problem.config),
+            price_per_kwh=problem.per_kwh,
+            visits=[car.visit for car in problem.cars],
+            outcomes=[outcome for outcome, _ in found[: len(self._runs)]],
+            sizing={method: sorted(set(points)) for method, points in sizing.items()},
+            notes=notes,
+        )
+        return backtest, found[0][1]
+
+
+def _sizing_runs(problem: Problem, policy: str) -> list[Run]:
+    peak_kw = outcome_of(NO_CONTROL, problem, baselines.no_control(problem)).charging_kw.max()
+    sizes_kw = sorted({float(f"{max(1.0, share * peak_kw):.2g}") for share in SIZES})
+    problems = [replace(problem, config=with_limit(problem.config, size_kw)) for size_kw in sizes_kw]
+    return [Run(method, each) for method in (policy, EQUAL_SHARES, HINDSIGHT) for each in problems]
+
+
+def _run_all(runs: Sequence[Run], day_done: Callable[[], None]) -> list[tuple[Outcome, Draws]]:
+    context = get_context("spawn")
+    days_done, shown = context.Value("q", 0), 0
+    workers = min(len(runs), len(os.sched_getaffinity(0)))
+    with ProcessPoolExecutor(workers, context, _share_counter, (days_done,)) as pool:
+        futures = [pool.submit(_run, run) for run in runs]
+        waiting = set(futures)
+        while waiting:
+            waiting = wait(waiting, timeout=0.2).not_done
+            while shown < days_done.value:
+                shown += 1
+                day_done()
+    return [future.result() for future in futures]
+
+
+def _share_counter(days_done: "Synchronized[int]") -> None:
+    global _days_done
+    _days_done = days_done
+
+
+def _count(days: int = 1) -> None:
+    if _days_done is not None:
+        with _days_done.get_lock():
+            _days_done.value += days
+
+
+def _run(run: Run) -> tuple[Outcome, Draws]:
+    if run.method in BASELINES:
+        draws = BASELINES[run.method](run.problem)
+        _count(run.days)
+    else:
+        config = run.problem.config
+        pricing = config.pricing.model_copy(update={"policy": "flat"})
+        charging = config.charging.model_copy(update={"policy": run.method if run.method in CHARGING else "llf"})
+        config = config.model_copy(update={"pricing": pricing, "charging": charging})
+        draws = Replay(replace(run.problem, config=config)).run(_count)
+    return outcome_of(run.method, run.problem, draws), draws
