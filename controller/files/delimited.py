@@ -68,8 +68,9 @@ def _swallows_rows(cells: list[str], separator: str, width: int) -> bool:
     return width > 1 and any(cell.partition("\n")[2].count(separator) >= width - 1 for cell in cells)
 
 
-def _values_in_sample(text: str, separator: str) -> int:
-    """The right separator frees the most numbers and times."""
+def _values_in_sample(text: str, separator: str) -> tuple[int, int]:
+    """The right separator frees the most numbers and times, or else splits the most lines."""
     reader = csv.reader(io.StringIO(text[:SAMPLE_CHARACTERS]), delimiter=separator, skipinitialspace=True)
     rows = [cells for cells in islice(reader, SAMPLE_LINES) if len(cells) > 1]
-    return sum(bool(parse_number(cell.strip()) or parse_stamp(cell)) for cells in rows for cell in cells)
+    values = sum(bool(parse_number(cell.strip()) or parse_stamp(cell)) for cells in rows for cell in cells)
+    return values, len(rows)

@@ -5,13 +5,12 @@ from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
 import typer
-from pydantic import ValidationError
 
 from controller.cli.shared import BAD_INPUT, AsJson, fail, print_json
 from controller.core.series import Series
-from controller.files.options import FileOptions
 from controller.files.reading import Reading
 from controller.text import UnreadableFile
+from simulator.cli.file_flags import FileFlags, file_flags
 from simulator.visits import Visit
 
 COMMON_YEAR = range(2023, 2024)  # shown for a file without years
@@ -23,30 +22,17 @@ class Kind(StrEnum):
     SOLAR = "solar"
 
 
+@file_flags("flags", "", "If the file cannot tell")
 def read(
     kind: Annotated[Kind, typer.Argument(help="What the file holds.", show_default=False)],
     file: Annotated[Path, typer.Argument(help="CSV, xlsx or JSON.", show_default=False)],
-    timezone: Annotated[str | None, typer.Option(help="Of times that state none, and of the output.")] = None,
-    column: Annotated[list[str] | None, typer.Option(metavar="ROLE=HEADER", help="May repeat.")] = None,
-    select: Annotated[str | None, typer.Option(help="Which zone, node or column of several.")] = None,
-    unit: Annotated[str | None, typer.Option(help="Such as EUR/MWh, ct/kWh, W or Wh.")] = None,
-    date_order: Annotated[str | None, typer.Option(help="dmy, mdy, ymd, ydm or swapped.")] = None,
-    decimal: Annotated[str | None, typer.Option(help="The decimal mark.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="Such as cp1252.")] = None,
-    sheet: Annotated[str | None, typer.Option(help="Of a workbook.")] = None,
+    *,
     as_json: AsJson = False,
+    flags: FileFlags,
 ) -> None:
     """Show how a file of sessions, prices or solar output is understood."""
-    if any("=" not in pair for pair in column or []):
-        fail('--column: write it as ROLE=HEADER, such as "energy=Total kWh"', BAD_INPUT)
-    given = {"timezone": timezone, "select": select, "unit": unit, "date_order": date_order, "decimal": decimal}
-    columns = dict(pair.split("=", 1) for pair in column or [])
     try:
-        options = FileOptions.model_validate(given | {"columns": columns, "encoding": encoding, "sheet": sheet})
-        reading, figures = _read(kind, file, options)
-    except ValidationError as error:
-        first = error.errors()[0]
-        fail(f"{_spell(str(first['loc'][0]))}: {first['msg'].removeprefix('Value error, ')}", BAD_INPUT)
+        reading, figures = _read(kind, file, flags)
     except UnreadableFile as error:
         fail(error, BAD_INPUT)
     figures = {"rows": reading.rows, "used": reading.rows - sum(reading.left_out.values())} | figures
@@ -59,23 +45,19 @@ def read(
         print(f"{name:<18}{value}")
 
 
-def _spell(field: str) -> str:
-    return "--column" if field == "columns" else f"--{field.replace('_', '-')}"
-
-
-def _read(kind: Kind, file: Path, options: FileOptions) -> tuple[Reading[Any], dict[str, Any]]:
+def _read(kind: Kind, file: Path, flags: FileFlags) -> tuple[Reading[Any], dict[str, Any]]:
     from controller.files.power import read_power
     from controller.files.prices import read_prices
     from simulator.files.sessions import read_visits
 
-    zone = ZoneInfo(options.timezone or "UTC")
+    zone = ZoneInfo(flags.options.timezone or "UTC")
     if kind is Kind.SESSIONS:
-        visits = read_visits(file, zone, options, _spell)
+        visits = read_visits(file, zone, flags.options, flags.spell)
         return visits, _visit_figures(visits.content)
     if kind is Kind.PRICES:
-        prices = read_prices(file, zone, options, _spell)
+        prices = read_prices(file, zone, flags.options, flags.spell)
         return prices, _series_figures(prices.content, zone, "per_kwh") | {"currency": prices.currency}
-    power = read_power(file, zone, options, _spell, COMMON_YEAR)
+    power = read_power(file, zone, flags.options, flags.spell, COMMON_YEAR)
     return power, _series_figures(power.content, zone, "kw") | {"energy_kwh": round(_integral(power.content), 3)}
 
 

@@ -157,7 +157,7 @@ def _rank_as_name(vocabulary: Pattern[str]) -> Callable[[Column], float]:
 
 
 def _rank_as_id(column: Column) -> float:
-    if len(set(column.sample)) <= len(column.sample) / 2:
+    if len(set(column.sample)) < len(column.sample) / 3:
         return 0
     if _SESSION.search(column.words) and not _DETAIL.search(column.words):
         return 3 if IDENTIFIER.search(column.words) else 2 * (" " not in column.words)
