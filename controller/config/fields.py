@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from difflib import get_close_matches
 from ipaddress import ip_address
+from pathlib import Path
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
@@ -69,6 +70,16 @@ def one_of(known: Callable[[], Iterable[str]]) -> AfterValidator:
     return AfterValidator(check)
 
 
+def check_host(host: str) -> None:
+    """Sockets encode a host like this, and their error for one that they cannot encode is no OSError."""
+    try:
+        is_usable = re.fullmatch(rb"[!-~]+", host.encode("idna"))
+    except UnicodeError:
+        is_usable = None
+    if not is_usable:
+        raise ValueError("this is no host name or address; look for a doubled dot, a space or a part over 63 letters")
+
+
 def _name(text: str) -> str:
     # A name becomes a level of an MQTT topic and a segment of a URL.
     if not re.fullmatch(r"\w([\w .:*=@|-]{0,46}[\w*=@|-])?", text):
@@ -77,8 +88,17 @@ def _name(text: str) -> str:
 
 
 def _listen(text: str) -> str:
-    Address.parse(text)
+    check_host(Address.parse(text).host)
     return text
+
+
+def _local_path(path: Path) -> Path:
+    if "\0" in str(path):
+        raise ValueError("a path cannot hold the character NUL")
+    try:
+        return path.expanduser()
+    except RuntimeError:
+        raise ValueError(f'"{path.parts[0][:50]}" is nobody\'s home on this machine; write the full path') from None
 
 
 def _zone(text: str) -> str:
@@ -107,6 +127,7 @@ NotNegative = Annotated[Number, Field(ge=0, le=1e6)]
 Money = Annotated[Decimal, Field(ge=0, le=1_000_000)]
 Name = Annotated[str, AfterValidator(_name)]
 Listen = Annotated[str, AfterValidator(_listen)]
+LocalPath = Annotated[Path, AfterValidator(_local_path)]
 Zone = Annotated[str, AfterValidator(_zone)]
 Currency = Annotated[str, AfterValidator(_currency)]
 Phase = Literal["L1", "L2", "L3"]

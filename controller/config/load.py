@@ -26,8 +26,10 @@ class ConfigError(Exception):
 
 def load_config(path: Path) -> Config:
     config = validate(Config, read_toml(path), str(path))
-    state_dir = path.absolute().parent / config.site.state_dir.expanduser()
-    return config.model_copy(update={"site": config.site.model_copy(update={"state_dir": state_dir})})
+    folder = path.absolute().parent
+    site = config.site.model_copy(update={"state_dir": folder / config.site.state_dir})
+    tariff = config.tariff.model_copy(update={"file": config.tariff.file and folder / config.tariff.file})
+    return config.model_copy(update={"site": site, "tariff": tariff})
 
 
 def parse_config(settings: Mapping[str, Any]) -> Config:

@@ -1,30 +1,12 @@
-"""The commercial part of the config: what the site pays, and what drivers pay."""
+"""The config of what drivers pay."""
 
-from datetime import time
 from decimal import Decimal
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
-from controller.config.fields import Mistake, Money, Name, NotNegative, Number, Section, folded, one_of
+from controller.config.fields import Mistake, Money, Name, NotNegative, Section, folded, one_of
 from policies.catalogue import PRICING
-
-Day = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
-DAYS: tuple[Day, ...] = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
-
-
-class PeriodConfig(Section):
-    energy_per_kwh: Number
-    start: time = time(0)
-    end: time = time(0)  # at or before the start, it runs past midnight
-    days: tuple[Day, ...] = DAYS
-    months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = tuple(range(1, 13))
-
-
-class TariffConfig(Section):
-    energy_per_kwh: Number = 0
-    period: tuple[PeriodConfig, ...] = ()
-    demand_per_kw: NotNegative = 0
 
 
 def _fraction(rate: Decimal) -> Decimal:

@@ -12,6 +12,7 @@ from controller.config.fields import (
     Address,
     Currency,
     Listen,
+    LocalPath,
     Mistake,
     Name,
     NotNegative,
@@ -19,13 +20,17 @@ from controller.config.fields import (
     Positive,
     Section,
     Zone,
+    check_host,
     one_of,
     suggest,
 )
-from controller.config.money import PricingConfig, TariffConfig
+from controller.config.money import PricingConfig
+from controller.config.tariff import TariffConfig
 from controller.config.wiring import ChargerConfig, CircuitConfig, MeterConfig
 from drivers.modbus.url import parse_url
 from policies.catalogue import CHARGING
+
+PLANNER = "planner"
 
 
 class SiteConfig(Section):
@@ -33,7 +38,7 @@ class SiteConfig(Section):
     timezone: Zone = "UTC"
     currency: Currency = "EUR"
     voltage_v: Annotated[Number, Field(ge=90, le=600)] = 230
-    state_dir: Path = Path("/var/lib/stationd")
+    state_dir: LocalPath = Path("/var/lib/stationd")
 
 
 class HttpConfig(Section):
@@ -62,6 +67,7 @@ def _broker_url(text: str) -> str:
         raise ValueError(mend) from None
     if not usable:
         raise ValueError(mend)
+    check_host(url.hostname or "")
     if url.username or url.password:
         raise ValueError("put the credentials in mqtt.username and mqtt.password")
     return text
@@ -86,6 +92,11 @@ class ChargingConfig(Section):
     min_on_s: NotNegative = 600
     min_off_s: NotNegative = 120
     max_pauses: Annotated[int, Field(ge=0)] = 5
+    learn_needs: bool | None = None
+
+    @property
+    def learns_needs(self) -> bool:
+        return self.policy == PLANNER if self.learn_needs is None else self.learn_needs
 
 
 class ControlConfig(Section):
