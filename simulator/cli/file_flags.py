@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import typer
+from pydantic import ValidationError
 
 from controller.cli.shared import BAD_INPUT, fail
-from controller.config import ConfigError
-from controller.config.load import validate
 from controller.files.options import FileOptions
 
 Command = Callable[..., None]
@@ -70,6 +69,8 @@ def _options(given: dict[str, Any], prefix: str) -> FileOptions:
             fail(f'{_flag(prefix, "columns")} "{pair}": write it as ROLE=HEADER', BAD_INPUT)
         columns[role.strip()] = header.strip()
     try:
-        return validate(FileOptions, given | {"columns": columns}, "option")
-    except ConfigError as error:
-        fail(error, BAD_INPUT)
+        return FileOptions.model_validate(given | {"columns": columns})
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = first["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+        fail(f'{_flag(prefix, str(first["loc"][0]))} "{first["input"]}": {cause}', BAD_INPUT)

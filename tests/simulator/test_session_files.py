@@ -35,7 +35,8 @@ def read(tmp_path):
         "7;A;15.01.2024;22:30;01:00;12,5;4,10\nSumme;;;;;12,5;4,10",
         "N° de session;Borne;Début;Durée (min);Énergie (Wh)\n7;A;15/01/2024 22h30;150;12 500",
         "Sessie ID;Laadpaal;Starttijd;Duur;Verbruik\n7;A;15-01-2024 22:30;2:30:00;12,5",
-        "ID sesión;Cargador;Fecha inicio;Hora inicio;Fecha fin;Hora fin;Energía kWh\n7;A;15/01/24;22:30;16/01/24;1:00;12,5",
+        "ID sesión;Cargador;Fecha inicio;Hora inicio;Fecha fin;Hora fin;Energía kWh\n"
+        "7;A;15/01/24;22:30;16/01/24;1:00;12,5",
         "ID sessione\tColonnina\tInizio\tDurata\tEnergia erogata\n7\tA\t15 gen 2024 22:30\t2h 30m\t12,5 kWh",
         "Id;Laddare;Starttid;Sluttid;Energi (kWh)\n7;A;2024-01-15 22.30;2024-01-16 01.00;12,5",
         "Session ID,EVSE,Plug In,Time Zone,Total Duration,Charging Time,Energy\n7,A,1/15/24 4:30 PM,EST,2:30,1:00,12.5",
