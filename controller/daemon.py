@@ -23,6 +23,7 @@ from controller.housekeeping import Housekeeping
 from controller.metrics import Metrics
 from controller.mqtt import Mqtt
 from controller.policy_runner import PolicyRunner
+from controller.price_file import PriceFile
 from controller.recorder import Recorder, recall
 from controller.site_clock import SiteClock
 from controller.store.records import Records
@@ -60,6 +61,7 @@ class Daemon:
             async with asyncio.TaskGroup() as group:
                 jobs = [self._loop.run(self._cycle), self._devices.run(), self._policies.run(), self._keep_records()]
                 jobs += [self._housekeeping.run(), *([self._mqtt.run()] if self._mqtt else [])]
+                jobs += [self._price_file.run()] if self._price_file else []
                 tasks = [group.create_task(job) for job in jobs]
                 await self._store.publish_addresses(http=self.http_address, ocpp=self.ocpp_address)
                 yield
@@ -77,6 +79,8 @@ class Daemon:
         self._devices = Devices(config, controller.site, clock, desk, loop.hurry)
         self._policies = PolicyRunner(controller, recorder, stored.state, clock)
         self._housekeeping = Housekeeping(controller, self._store, recorder, stored.state)
+        self._price_file = PriceFile(config.tariff.file, config, controller.tariff) if config.tariff.file else None
+        self._is_forecasting = False
         commands = Commands(controller, clock, self._settle)
         self._mqtt = Mqtt(config.mqtt, controller, loop, alarms, outbox, commands) if config.mqtt else None
         metrics = Metrics(controller, loop, alarms, recorder, outbox, self._policies, self._mqtt)
@@ -87,6 +91,15 @@ class Daemon:
         decision = self.controller.step(devices.charger_readings(), devices.meter_readings(), now, now_s)
         devices.send(decision.commands)
         self._recorder.report(self._alarms.update(self._troubles(), self.controller.clock.now, now_s))
+        self._tell_of_forecast()
+
+    def _tell_of_forecast(self) -> None:
+        is_forecasting = self.controller.tariff.is_forecast(self.controller.clock.now)
+        if is_forecasting and not self._is_forecasting:
+            log.warning("tariff: no energy price is known for now, so a seasonal forecast is used")
+        elif self._is_forecasting and not is_forecasting:
+            log.info("tariff: the energy price is known again")
+        self._is_forecasting = is_forecasting
 
     def _troubles(self) -> Iterator[Alarm]:
         yield from device_alarms(self.controller.cycle)
@@ -96,6 +109,8 @@ class Daemon:
             yield Alarm(Trouble.CLOCK, "clock", problem)
         yield from self._store.alarms()
         yield from self._housekeeping.alarms()
+        if self._price_file:
+            yield from self._price_file.alarms()
 
     async def _keep_records(self) -> None:
         while True:

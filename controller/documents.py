@@ -70,6 +70,17 @@ def grid_limit_document(controller: Controller) -> Document | None:
     return None if limit is None else {"limit_kw": limit.limit_kw, "until": timestamp(limit.until)}
 
 
+def tariff_document(controller: Controller) -> Document:
+    tariff, now = controller.tariff, controller.clock.now
+    return {
+        "energy_per_kwh": round(tariff.energy_at(now), 6),
+        "fee_per_kwh": round(tariff.fee_at(now), 6),
+        "source": tariff.origin_at(now),
+        "is_forecast": tariff.is_forecast(now),
+        "known_until": timestamp(tariff.known_until),
+    }
+
+
 def connector_status(outlet: Outlet) -> str:
     return outlet.status.value if outlet.reachable else "offline"
 
@@ -127,6 +138,7 @@ def site_document(controller: Controller, alarms: Iterable[Alarm]) -> Document:
         "power_kw": round(sum(outlet.power_kw or 0.0 for outlet in controller.cycle.outlets.values()), 2),
         "limit_kw": round(controller.decision.limit_kw, 2),
         "grid_limit": grid_limit_document(controller),
+        "tariff": tariff_document(controller),
         "circuits": [circuit_document(controller, circuit) for circuit in circuits],
         "alarms": [alarm_document(alarm) for alarm in alarms],
     }

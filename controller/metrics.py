@@ -41,6 +41,7 @@ class Metrics(Collector):
 
     def collect(self) -> Iterable[Metric]:
         yield from self._site()
+        yield from self._tariff()
         yield from self._connectors()
         yield from self._daemon()
 
@@ -65,6 +66,13 @@ class Metrics(Collector):
         yield _gauge("circuit_limit_amperes", "A circuit's limit on each phase", limits_a, "circuit")
         limits_w = {(c["id"],): c["limit_kw"] and c["limit_kw"] * 1000 for c in circuits}
         yield _gauge("circuit_limit_watts", "A circuit's limit on power", limits_w, "circuit")
+
+    def _tariff(self) -> Iterator[Metric]:
+        tariff, now = self.controller.tariff, self.controller.clock.now
+        yield _gauge("tariff_per_kwh", "What the site pays, with fees", {(): tariff.price_at(now)})
+        yield _gauge("tariff_is_forecast", "Whether that is a forecast", {(): tariff.is_forecast(now)})
+        until_s = tariff.known_until.timestamp() if tariff.known_until else None
+        yield _gauge("tariff_known_until_timestamp_seconds", "The end of the last known price", {(): until_s})
 
     def _connectors(self) -> Iterator[Metric]:
         outlets = self.controller.cycle.outlets.items()

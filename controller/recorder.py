@@ -17,6 +17,7 @@ from controller.store.store import Store
 STATE_KEYS = {
     "failsafes_a",
     "registers",
+    "commanded_prices",
     "grid_limit",
     "clock",
     "load",
@@ -84,6 +85,7 @@ class Recorder:
             [outlet.known_failsafe_a for outlet in controller.cycle.outlets.values()],
             [register.energy_wh for register in controller.plugs.registers.values()],
             (controller.grid_limit, controller.clock.is_set, controller.clock.last_jump),
+            controller.tariff.commanded,
         )
         if sessions or gist != self._gist:
             self._gist = gist

@@ -20,6 +20,7 @@ def status(config_path: ConfigPath, as_json: AsJson = False) -> None:
         f"{state['price_per_kwh']:g} {state['currency']}/kWh\n"
     )
     zone = ZoneInfo(config.site.timezone)
+    print(_tariff_line(state["tariff"], state["currency"], zone), end="\n\n")
     if cap := state["grid_limit"]:
         until = datetime.fromisoformat(cap["until"]).astimezone(zone)
         print(f"The grid operator limits charging to {cap['limit_kw']:g} kW until {until:%Y-%m-%d %H:%M}.\n")
@@ -53,6 +54,15 @@ def _fetch(config: Config) -> Any:
     if not isinstance(state, dict) or state.get("site") != config.site.id:
         fail(f"what answers at {address} is not site {config.site.id}, or has another http.token", FAILURE)
     return state
+
+
+def _tariff_line(tariff: dict[str, Any], currency: str, zone: ZoneInfo) -> str:
+    line = f"The site pays {tariff['energy_per_kwh'] + tariff['fee_per_kwh']:.4g} {currency}/kWh"
+    if tariff["is_forecast"]:
+        line += " by a seasonal forecast"
+    if tariff["known_until"]:
+        line += f"; known prices end at {datetime.fromisoformat(tariff['known_until']).astimezone(zone):%Y-%m-%d %H:%M}"
+    return f"{line}."
 
 
 def _circuit_row(circuit: dict[str, Any]) -> list[str]:

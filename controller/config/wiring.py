@@ -4,16 +4,28 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
-from controller.config.fields import PHASES, Mistake, Name, NotNegative, Number, Phase, Positive, Section, one_of
+from controller.config.fields import (
+    PHASES,
+    Mistake,
+    Name,
+    NotNegative,
+    Number,
+    Phase,
+    Positive,
+    Section,
+    check_host,
+    one_of,
+)
 from drivers.modbus.maps import models
-from drivers.modbus.url import parse_url
+from drivers.modbus.url import TcpUrl, parse_url
 
 OCPP = "ocpp"
 AC_MINIMUM_A = 6.0  # IEC 61851 has no signal for less
 
 
 def _modbus_url(text: str) -> str:
-    parse_url(text)
+    if isinstance(url := parse_url(text), TcpUrl):
+        check_host(url.host)
     return text
 
 

@@ -15,6 +15,7 @@ from controller.core.needs import Needs
 from controller.core.plug_watch import PlugWatch, Register
 from controller.core.price_board import Posting, PriceBoard
 from controller.core.sales import SalesTally
+from controller.core.series import Series
 from controller.core.session import Session
 from controller.core.session_book import SessionBook
 from controller.core.site import Site
@@ -50,6 +51,7 @@ class Memory:
     grid_limit: GridLimit | None = None
     clock: ClockMark | None = None
     load: LoadRecord = field(default_factory=LoadRecord)
+    commanded_prices: Series = field(default_factory=Series)
     history: Sequence[PastVisit] = ()  # visits from before the ledger began
 
 
@@ -66,6 +68,7 @@ class Controller:
         self.site = Site(config)
         self.zone = ZoneInfo(config.site.timezone)
         self.tariff = Tariff(config.tariff, self.zone)
+        self.tariff.use_commanded(memory.commanded_prices)
         self.clock = ClockWatch(memory.clock, now, now_s)
         now = self.clock.now
         self.grid_limit = memory.grid_limit
@@ -101,12 +104,15 @@ class Controller:
             self.grid_limit,
             self.clock.mark,
             self.utility.record,
+            self.tariff.commanded,
         )
 
     def recall_late(self, memory: Memory) -> None:
         """Take in a ledger that could not be read at start-up."""
         self.book.resume(memory.sessions, self.clock.now)
         self.grid_limit = self.grid_limit or memory.grid_limit
+        if not self.tariff.commanded.values:
+            self.tariff.use_commanded(memory.commanded_prices)
         if memory.clock:
             self.clock.run_s = max(self.clock.run_s, memory.clock.run_s)
 

@@ -30,7 +30,7 @@ class MarketPrices:
         return next((price for series in self._sources if (price := series.at(at)) is not None), None)
 
     def forecast_at(self, at: datetime) -> float | None:
-        """From earlier prices alone, so a gap learns nothing from what follows it. None if none had this time of day."""
+        """From earlier prices alone, so a gap learns nothing from what follows it. None without this time of day."""
         before = self._last_before(at)
         if before is None:
             return None

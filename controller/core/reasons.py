@@ -43,6 +43,7 @@ class Trouble(StrEnum):
     POLICY = "policy"
     STORAGE = "storage"
     CLOCK = "clock"
+    TARIFF = "tariff"
 
 
 @dataclass(frozen=True, slots=True)

@@ -39,6 +39,13 @@ def check(tmp_path):
         ('"L2"', '"L1"', ["phases", "each grid phase once"]),
         ('id = "depot"', 'id = "de/pot"', ['site.id = "de/pot"', "letters"]),
         ('"flat"', '"magic"', ['pricing.policy = "magic"', '"sarsa"']),
+        ("[access]", '[mqtt]\nurl = "mqtt://127.0..1:1883"\n[access]', ["mqtt.url", "doubled dot"]),
+        ('[ocpp]\nlisten = "127.0.0.1:0"', '[ocpp]\nlisten = "0.0..0:9000"', ["ocpp.listen", "doubled dot"]),
+        ('model = "ocpp"', 'model = "alfen-eve"\nurl = "tcp://127.0..1:502"', ['["CP1"].url', "doubled dot"]),
+        ('"state"', '"~nobodyx/st"', ['site.state_dir = "~nobodyx/st"', "full path"]),
+        ("[tariff]", '[tariff]\nfile = "~nobodyx/prices.csv"', ["tariff.file", "full path"]),
+        ("[tariff]", '[tariff]\nfile = "prices.csv"', ["tariff.file", "prices.csv: cannot be read"]),
+        ("[tariff]", '[tariff]\nfile = "."', ["tariff.file", "not a regular file"]),
         ("[[charger]]", "[charger]", ["charger", "[[charger]]"]),
         ('[http]\nlisten = "127.0.0.1:0"', '[http]\nlisten = "0.0.0.0:80"', ["http.listen", "http.token"]),
     ],
@@ -72,3 +79,16 @@ def test_missing_file_is_named():
 def test_relative_state_dir_is_beside_the_config(tmp_path):
     (tmp_path / "site.toml").write_text(EXAMPLE)
     assert load_config(tmp_path / "site.toml").site.state_dir == tmp_path / "state"
+
+
+def test_check_reads_the_price_file_beside_the_config(check, tmp_path):
+    config = EXAMPLE.replace("[tariff]", '[tariff]\nfile = "prices.csv"')
+    rows = "2020-05-01 00:00,80\n2020-05-01 01:00,n/a\n2020-05-01 02:00,-5\n"
+    (tmp_path / "prices.csv").write_text(f"time,price NOK/MWh\n{rows}")
+    assert "in NOK, but site.currency is EUR" in check(config).stderr
+    (tmp_path / "prices.csv").write_text(f"time,price\n{rows}")
+    assert "set tariff.file_options.unit" in check(config).stderr
+    result = check(config.replace("[pricing]", '[tariff.file_options]\nunit = "EUR/MWh"\n[pricing]'))
+    assert result.exit_code == 0
+    assert "2 prices from 2020-05-01 00:00 to 2020-05-01 03:00, -0.005 to 0.08 per kWh; 1 of 3 rows" in result.stdout
+    assert "seasonal forecast" in result.stderr

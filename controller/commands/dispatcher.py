@@ -1,96 +1,23 @@
-"""The commands, which MQTT and HTTP share."""
+"""Takes a command's bytes to its handler, within the limits of size and rate, and once for each id."""
 
 import json
 from collections import OrderedDict
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
 from http import HTTPStatus
-from typing import Annotated, Any, Generic, Self, TypeVar
 
-from pydantic import AliasChoices, Field, model_validator
-
+from controller.commands.table import HANDLERS
 from controller.config import ConfigError
-from controller.config.fields import NotNegative, Number, Section, suggest
+from controller.config.fields import suggest
 from controller.config.load import validate
-from controller.core.controller import LONGEST_GRID_LIMIT, Controller, Refused
-from controller.documents import Document, connector_document, grid_limit_document
+from controller.core.controller import Controller, Refused
+from controller.documents import Document
 from drivers.clock import Clock
 
 MAX_BYTES = 65_536
 MAX_ID_LENGTH = 128
 RATE_PER_S, BURST = 10.0, 100.0
 REMEMBERED_REPLIES = 1000
-
-
-class Request(Section):
-    id: str | int | None = None
-
-
-class StateNeed(Request):
-    connector: str = Field(validation_alias=AliasChoices("connector", "charger"), max_length=64)
-    energy_kwh: Annotated[Number, Field(ge=0, le=2000)] | None = None
-    departure: datetime | None = None
-
-    @model_validator(mode="after")
-    def _says_something(self) -> Self:
-        if self.energy_kwh is None and self.departure is None:
-            raise ValueError("give energy_kwh, departure or both")
-        return self
-
-
-def _need(controller: Controller, request: StateNeed, now: datetime) -> Document:
-    controller.state_need(request.connector, request.energy_kwh, _utc(request.departure, controller), now)
-    session = connector_document(controller, request.connector)["session"]
-    return {"need_kwh": session["need_kwh"], "departure": session["departure"]}
-
-
-class LimitGrid(Request):
-    limit_kw: NotNegative | None  # null lifts it
-    until: datetime | None = None
-    duration_s: Annotated[Number, Field(ge=1, le=LONGEST_GRID_LIMIT.total_seconds())] | None = None
-
-    @model_validator(mode="after")
-    def _expires(self) -> Self:
-        if self.limit_kw is None and (self.until or self.duration_s):
-            raise ValueError('give limit_kw a number, or lift the limit with "limit_kw": null alone')
-        if self.limit_kw is not None and (self.until is None) == (self.duration_s is None):
-            raise ValueError("give the limit one expiry: until or duration_s")
-        return self
-
-
-def _limit(controller: Controller, request: LimitGrid, now: datetime) -> Document:
-    if request.until and not controller.clock.is_set:
-        raise Refused("the gateway's clock is not set, so give duration_s instead of until")
-    if request.limit_kw is None:
-        controller.grid_limit = None
-    else:
-        until = _utc(request.until, controller) or now + timedelta(seconds=request.duration_s or 0)
-        controller.limit_grid(request.limit_kw, until, now)
-    return {"grid_limit": grid_limit_document(controller)}
-
-
-def _utc(at: datetime | None, controller: Controller) -> datetime | None:
-    """A time without an offset is the site's."""
-    try:
-        return at and at.replace(tzinfo=at.tzinfo or controller.zone).astimezone(UTC)
-    except OverflowError:
-        raise Refused(f"{at} is out of range") from None
-
-
-R = TypeVar("R", bound=Request)
-
-
-@dataclass(frozen=True)
-class Handler(Generic[R]):
-    request: type[R]
-    carry_out: Callable[[Controller, R, datetime], Document]
-
-
-HANDLERS: Mapping[str, Handler[Any]] = {
-    "need": Handler(StateNeed, _need),
-    "limit": Handler(LimitGrid, _limit),
-}
 
 
 @dataclass(frozen=True)
