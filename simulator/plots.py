@@ -40,6 +40,7 @@ _STYLE: Any = {
     **dict.fromkeys(["axes.spines.top", "axes.spines.right", "legend.frameon", "axes.formatter.useoffset"], False),
     **dict.fromkeys(["axes.grid", "axes.axisbelow"], True),
     **dict.fromkeys(["xtick.major.size", "ytick.major.size"], 0),
+    "xtick.major.pad": 7,
     "axes.titlesize": 9,
     "axes.titlelocation": "left",
     "grid.linewidth": 0.6,
@@ -56,8 +57,9 @@ ul, figcaption, dt {{ color: {MUTED}; font-size: .9em; }}
 dl {{ display: grid; grid-template-columns: repeat(auto-fit, minmax(190px, 1fr)); gap: 12px; }}
 dl div {{ background: #f2f6fa; border-radius: 8px; padding: 12px 16px; }}
 dd {{ margin: 0; font-size: 1.7em; font-weight: 600; }}
-.scrolls {{ overflow-x: auto; }}
-table {{ border-collapse: collapse; width: 100%; font-size: .9em; font-variant-numeric: tabular-nums; }}
+.scrolls {{ overflow-x: auto; background: linear-gradient(#fff, #fff) right / 16px 100% no-repeat local,
+  linear-gradient(to left, #0003, #0000) right / 16px 100% no-repeat; }}
+table {{ border-collapse: collapse; width: 100%; font-size: .85em; font-variant-numeric: tabular-nums; }}
 th, td {{ padding: 6px 8px; border-bottom: 1px solid {RULE}; text-align: left; white-space: nowrap; }}
 th {{ color: {MUTED}; }}
 tr > :first-child {{ position: sticky; left: 0; background: #fff; max-width: 40vw; overflow: hidden;
@@ -68,7 +70,10 @@ svg {{ display: block; width: 100%; height: auto; }}
 svg * {{ stroke-linejoin: round; }}
 svg text {{ font-family: inherit !important; }}
 .narrow {{ display: none; }}
-@media screen and (max-width: 600px) {{ .narrow {{ display: block; }} .narrow + div {{ display: none; }} }}
+@media screen and (max-width: 600px) {{
+  .narrow {{ display: block; }} .narrow + div {{ display: none; }}
+  table {{ font-size: .8em; }} th, td {{ padding: 6px 5px; }} ul {{ padding-left: 1.2em; }}
+}}
 """
 
 

@@ -51,6 +51,12 @@ def _answer(backtest: Backtest) -> Section:
         f"{'less' if saving >= 0 else 'more'} than no control, with undelivered energy counted as lost revenue. "
         f"The peak is {policy.peak_kw:,.0f} kW, against {uncontrolled.peak_kw:,.0f} kW without control.",
     ]
+    if uncontrolled.demand_charge:
+        blocks.append(
+            f"The demand charge is {policy.demand_charge:,.0f} {backtest.currency}, against "
+            f"{uncontrolled.demand_charge:,.0f}. It counts in full for every calendar month that the replay touches, "
+            "so a saving over part of a month does not scale with the days."
+        )
     if size_kw:
         blocks.append(
             f"Of the connections tried, {size_kw:,g} kW is the smallest on which {policy.name} delivers "
