@@ -12,6 +12,7 @@ _NUMBER = re.compile(
     r"(?P<after>(?i:[km]?wh?|h|min|s|(?:[€£$¢]|eur|usd|gbp|chf|[nsd][oek]k|kr|ct|cents?|c|p|[öø]re)(?: ?/ ?[km]wh)?))?"
 )
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+_TYPOGRAPHY |= {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}  # full-width forms
 _FORMS = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?"),
     ",": re.compile(r"(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?"),

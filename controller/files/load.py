@@ -19,6 +19,8 @@ _TOTAL = meaning(
     """totals? totale? totaal totalt totaux grand_total subtotal sum summe summa somme suma gesamt* zwischensumme i_alt
     yhteensa average mean mittelwert durchschnitt moyenne gemiddel* min max"""
 )
+# Also under a comment or a fence, so that the message names that line and not a missing column.
+_JSON = re.compile(r'(\s*(//|/\*|```).*\n){0,9}\s*(\{|\[\s*[\[{\]"])')
 _UNIT = re.compile(r"[\[(].*[\])]|(in )?(\S+ ?/ ?)?[km]?wh?|h|min|s|utc", re.IGNORECASE)
 
 
@@ -39,7 +41,7 @@ def _contents(source: Source) -> tuple[str, list[str], list[Row]]:
     if content.startswith(ZIP_MARK):
         return _under_header(source, workbook_rows(source, content))
     text = text_of(source, content)
-    if re.match(r'\s*(\{|\[\s*[\[{\]"])', text):
+    if _JSON.match(text):
         return json_table(source, text)
     if re.match(r"\s*<[?!a-zA-Z]", text):
         raise source.fault("is XML or HTML; export it as CSV, xlsx or JSON")

@@ -37,7 +37,7 @@ class Source:
     _first_lines: dict[str, int] = field(default_factory=dict)
 
     def fault(self, cause: str) -> UnreadableFile:
-        return UnreadableFile(f"{self.path}: {cause}")
+        return UnreadableFile(f"{self.path}: {_printable(cause)}")
 
     def question(self, cause: str, option: str, choices: Iterable[str]) -> UnreadableFile:
         """For what only the user can settle."""
@@ -56,7 +56,13 @@ class Source:
         return self.fault(f"has no usable rows: {', '.join(reasons) or 'there is only a header'}")
 
     def reading(self, content: T, currency: str | None = None) -> Reading[T]:
-        return Reading(content, self.rows, dict(self.left_out), tuple(dict.fromkeys(self.notes)), currency)
+        notes = tuple(dict.fromkeys(map(_printable, self.notes)))
+        return Reading(content, self.rows, dict(self.left_out), notes, currency)
+
+
+def _printable(text: str) -> str:
+    """Messages quote the file, whose control characters must not reach a terminal or a log."""
+    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def listed(choices: Iterable[str]) -> str:

@@ -7,6 +7,7 @@ LONGEST_LABEL = 300
 
 _LETTERS = str.maketrans({"ø": "o", "æ": "ae", "€": " eur ", "£": " gbp ", "$": " dollar ", "¢": " ct ", "/": " per "})
 _UNIT = re.compile(r"[kKmM]W[hH]|[kKM]wh|(?<![A-Z])(?:[kKM]W|Wh)(?![a-z])")
+_SPLIT_UNIT = re.compile(r"\b(k|m|kilo|mega) (?=wh?\b|watt)")  # as in "k_wh"; read apart, it is 1000 times too small
 _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 
 
@@ -17,7 +18,8 @@ def plain(text: str) -> str:
 
 def words(label: str) -> str:
     """ "kWhDelivered" and "KWH_DELIVERED" both become "kwh delivered"."""
-    return plain(_HUMP.sub(" ", _UNIT.sub(lambda unit: f" {unit[0].lower()} ", label[:LONGEST_LABEL])))
+    spaced = _HUMP.sub(" ", _UNIT.sub(lambda unit: f" {unit[0].lower()} ", label[:LONGEST_LABEL]))
+    return _SPLIT_UNIT.sub(r"\1", plain(spaced))
 
 
 def meaning(vocabulary: str) -> re.Pattern[str]:

@@ -1,3 +1,4 @@
+import sys
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
@@ -41,8 +42,9 @@ def read(
         return
     lines = [(name.replace("_", " "), value) for name, value in figures.items() if value is not None]
     lines += [("left out", f"{count}: {reason}") for reason, count in reading.left_out.items()]
+    encoding = sys.stdout.encoding or "utf-8"  # which may lack the letters of a header
     for name, value in [*lines, *(("read as", note) for note in reading.notes)]:
-        print(f"{name:<18}{value}")
+        print(f"{name:<18}{value}".encode(encoding, "backslashreplace").decode(encoding))
 
 
 def _read(kind: Kind, file: Path, flags: FileFlags) -> tuple[Reading[Any], dict[str, Any]]:

@@ -77,7 +77,7 @@ def _visits(table: Table, zone: ZoneInfo) -> Iterator[tuple[int, Visit]]:
             arrival=_local(arrival_s, zone),
             departure=_local(departure_s, zone),
             energy_kwh=kwh,
-            station="/".join(filter(None, (station, connector))) or None,
+            station="/".join(" ".join(name.split()) for name in (station, connector) if name) or None,
             stated_kwh=_positive(stated_kwh[place]) if is_claimed else None,
             stated_departure=_local(stated_s, zone) if is_claimed and stated_s else None,
             token=_name(table, "token", place),

@@ -31,6 +31,8 @@ def read(tmp_path):
     "text",
     [
         HEADER + "7,A,2024-01-15T21:30Z,2024-01-16T00:00Z,12.5",
+        HEADER.replace("kWh", "energy_k_wh") + "7,A,2024-01-15T21:30Z,2024-01-16T00:00Z,12.5",
+        HEADER.replace("kWh", "Kilo Watt Hours") + "7,A,2024-01-15T21:30Z,2024-01-16T00:00Z,\uff11\uff12\uff0e\uff15",
         "Bericht\n\nLadevorgang;Ladepunkt;Startdatum;Startzeit;Endzeit;Energie (kWh);Kosten\n"
         "7;A;15.01.2024;22:30;01:00;12,5;4,10\nSumme;;;;;12,5;4,10",
         "N° de session;Borne;Début;Durée (min);Énergie (Wh)\n7;A;15/01/2024 22h30;150;12 500",
@@ -49,6 +51,17 @@ def test_the_same_session_in_many_spellings(read, text):
     [visit] = read(text).content
     assert (visit.id, visit.station, visit.energy_kwh) == ("7", "A", 12.5)
     assert (visit.arrival.isoformat(), visit.stay_h) == ("2024-01-15T22:30:00+01:00", 2.5)
+
+
+def test_a_header_prints_on_any_terminal_and_does_not_steer_it(tmp_path):
+    (tmp_path / "s").write_text("start,end,Énergie kWh\x1b[2J\n2024-01-15T21:30Z,2024-01-16T00:00Z,12.5", "utf-8")
+    result = CliRunner(charset="ascii").invoke(app, ["read", "sessions", str(tmp_path / "s")])
+    assert 'energy = "\\xc9nergie kWh [2J"' in result.output
+
+
+def test_a_comment_above_json_is_named_as_the_fault(read):
+    with pytest.raises(UnreadableFile, match="line 1 is not JSON"):
+        read('// exported on Monday\n[{"start": "2024-01-15T21:30Z", "end": "2024-01-16T00:00Z", "kwh": 12.5}]')
 
 
 def test_a_workbook_with_two_tables_needs_the_sheet(tmp_path):
