@@ -14,7 +14,7 @@ import numpy as np
 
 from policies.api import PastVisit
 from policies.arrays import Floats
-from policies.tune import P
+from policies.guess import Guess
 
 MOST_VISITS = 3000
 NEIGHBOURS = 80
@@ -32,10 +32,6 @@ SAME_DEPARTURE_SHARE, MOST_SHIFT_H = 0.71, 2.0  # who comes later mostly leaves 
 # Until there is a history, a statement is believed, with some doubt about the departure.
 PRIOR_STAYS, PRIOR_VISITS = np.array([0.75, 0.85, 0.95, 1.0, 1.0]), 40
 
-CAUTION_H, CHARGING_SHARE = 1.2, P("CS", 0.47)
-SURPRISE_WEIGHT, SURPRISE_H, FLOOR_WEIGHT = 0.046, 3.0, 1e-3  # a car may outdo all that are like it
-PLANNED_ENERGY_QUANTILE, PLANNED_STAY_QUANTILE = P("LE", 0.5), P("LS", 0.3)
-
 
 @dataclass(frozen=True, slots=True)
 class Arrival:
@@ -44,33 +40,6 @@ class Arrival:
     stated_h: float | None = None
     driver: str | None = None
     connector: str | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Guess:
-    """Possible outcomes of one visit. Both methods give the energy and the hours still to come."""
-
-    stays_h: Floats
-    energies_kwh: Floats
-    weights: Floats
-
-    def hedged(self, elapsed_h: float, taken_kwh: float, max_kw: float) -> tuple[float, float]:
-        """For ranking: exponential means, in which an early departure and a large need count most."""
-        left_h, missing_h = self.stays_h - elapsed_h, (self.energies_kwh - taken_kwh) / max_kw
-        here, hungry = self.weights * (left_h > 0), self.weights * (missing_h > 0)
-        soon = (here @ np.exp(-np.maximum(0, left_h) / CAUTION_H) + FLOOR_WEIGHT) / (here.sum() + FLOOR_WEIGHT)
-        longest_h = min(max(0.0, left_h.max()), 24.0)
-        much = hungry @ np.exp(np.minimum(missing_h, longest_h) / CAUTION_H)
-        much += SURPRISE_WEIGHT * math.exp(SURPRISE_H / CAUTION_H) + FLOOR_WEIGHT
-        much /= hungry.sum() + SURPRISE_WEIGHT + FLOOR_WEIGHT
-        return max_kw * CHARGING_SHARE * CAUTION_H * math.log(much), -CAUTION_H * math.log(soon)
-
-    def likely(self, elapsed_h: float, taken_kwh: float) -> tuple[float, float]:
-        """For planning: quantiles of the outcomes that are still possible."""
-        return (
-            _quantile(self.energies_kwh - taken_kwh, self.weights, PLANNED_ENERGY_QUANTILE),
-            _quantile(self.stays_h - elapsed_h, self.weights, PLANNED_STAY_QUANTILE),
-        )
 
 
 class Habits:
@@ -94,7 +63,7 @@ class Habits:
             self._rows.append(_features(Arrival(visit.arrival, visit.stated_kwh, visit.stated_h)))
             self._table = self._history = None
 
-    def guess(self, arrival: Arrival, default_kwh: float, default_h: float) -> Guess:
+    def guess(self, arrival: Arrival, default_kwh: float, default_h: float, max_kw: float) -> Guess:
         """The defaults are the site's, for a driver who states nothing."""
         asked_kwh = default_kwh if arrival.stated_kwh is None else arrival.stated_kwh
         like, weights = self._like(arrival)
@@ -105,7 +74,7 @@ class Habits:
             outcomes += [(share * (arrival.stated_h or default_h), asked_kwh) for share in PRIOR_STAYS]
             weights = np.append(weights * (1 - doubt), np.full(len(PRIOR_STAYS), doubt / len(PRIOR_STAYS)))
         stays_h, energies_kwh = np.array(outcomes).T
-        return Guess(stays_h, energies_kwh, weights)
+        return Guess(stays_h, energies_kwh, weights, max_kw)
 
     def _like(self, arrival: Arrival) -> tuple[list[PastVisit], Floats]:
         """The nearest visits, and weights that add up to 1."""
@@ -154,13 +123,3 @@ def _carried_over(past: PastVisit, arrival: Arrival) -> tuple[float, float]:
 
 def _hour(at: datetime) -> float:
     return at.hour + at.minute / 60
-
-
-def _quantile(values: Floats, weights: Floats, share: float) -> float:
-    """Of the values above 0, or 0 if there are none."""
-    order = np.argsort(values)
-    order = order[values[order] > 0]
-    if not order.size:
-        return 0.0
-    passed = np.cumsum(weights[order])
-    return float(values[order[np.searchsorted(passed, share * passed[-1])]])

@@ -39,7 +39,7 @@ class Programme:
         order = np.argsort(variables, kind="stable")
         starts = np.searchsorted(variables[order], np.arange(len(cost))).astype(np.int32)
         solver: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        for name, value in {"output_flag": False, "threads": 1, **options}.items():
+        for name, value in {"output_flag": False, "parallel": "off", **options}.items():
             solver.setOptionValue(name, value)
         solver.addRows(len(row_least), row_least, row_most, 0, np.zeros(len(row_least), np.int32), [], [])
         solver.addCols(len(cost), cost, least, most, len(order), starts, rows[order].astype(np.int32), weights[order])

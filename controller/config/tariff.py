@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from controller.config.calendar import DAYS, Day, DayOfYear, Holiday
 from controller.config.fields import LocalPath, Mistake, NotNegative, Number, Section
-from controller.files.options import FileOptions
+from controller.config.file_options import FileOptions
 
 
 def _local(clock: time) -> time:

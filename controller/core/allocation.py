@@ -18,11 +18,10 @@ from controller.core.room import EPSILON, Room
 from controller.core.site import POLICY_RATE, Loads
 from policies.api import Need
 from policies.deadlines import crunch_h
-from policies.tune import P
 
-LEVELLING_H = P("LV", 0.5)  # cars share when their laxities are within this of each other
+LEVELLING_H = 0.5  # cars share when their laxities are within this of each other
 RUNNING_BONUS_H = 0.15  # a running car is not paused for one that is barely more urgent
-CRUNCH_MARGIN_H = P("CM", 0.5)
+CRUNCH_MARGIN_H = 0.5
 DEAD_BAND_A = 2.0
 
 

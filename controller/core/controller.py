@@ -233,7 +233,7 @@ class Controller:
                     if name not in self._idle or self._idle[name].session_id != session.id:
                         self._idle[name] = IdleWatch(session.id)
                     session = self._idle[name].follow(session, outlet, chargers.get(name))
-                self.book.open[name] = session.timed(now) if outlet.reachable else session
+                self.book.open[name] = session.timed(now) if outlet.reachable and outlet.car else session
 
     def _believed_totals(self) -> list[tuple[Session, float]]:
         totals = []

@@ -85,15 +85,17 @@ class Cycle:
             elif visit and outlet.car:
                 bids[self._bid(outlet, outlet.car, visit, now_s)] = outlet
 
+        # A resting car stays in the policy's view, or the policy would wake it for no reason.
+        resting = [outlet for outlet, (_, reason) in targets.items() if reason.cause is Cause.RESTING]
         needs = {
-            outlet.connector.id: _planned_need(snapshot.visits[outlet.connector.id], bid, outlet.car)
-            for bid, outlet in bids.items()
-            if outlet.car and not bid.dormant
+            outlet.connector.id: _planned_need(snapshot.visits[outlet.connector.id], outlet.car)
+            for outlet in (*bids.values(), *resting)
+            if outlet.car and not outlet.car.dormant
         }
         limit_kw = self._limit_kw()
         least_kw = self._least_kw(needs, limit_kw)
         # A total is of no use unless a car can run on it, so the floor is rounded up by one minimum current.
-        rounding_kw = max(bid.min_a * bid.kw_per_a for bid in bids) if least_kw else 0.0
+        rounding_kw = max((bid.min_a * bid.kw_per_a for bid in bids), default=0.0) if least_kw else 0.0
         room.left[POLICY_RATE] = max(snapshot.total_kw, least_kw + rounding_kw)
         ranked = allocate(list(bids), room, self._needs_are_hedged)
         targets.update({bids[bid]: (bid.share_a, self._reason(bid, bids[bid], room)) for bid in ranked})
@@ -132,14 +134,8 @@ class Cycle:
     def _bid(self, outlet: Outlet, car: Car, visit: Visit, now_s: float) -> Bid:
         connector, cap = outlet.connector, self.guard.cap(outlet)
         allowed_a = connector.max_a if cap is None else min(connector.max_a, cap[0])
-        satisfied = visit.remaining_kwh <= 0
-        need = (
-            Need(EXTRA_KWH, max(visit.hours_left, EXTRA_H), car.most_kw)
-            if satisfied
-            else Need(visit.remaining_kwh, max(0.0, visit.hours_left), car.most_kw)
-        )
         return Bid(
-            need=need,
+            need=Need(*_wanted(visit), car.most_kw),
             loads=outlet.loads,
             kw_per_a=connector.kw(1, outlet.phases),
             min_a=connector.min_a,
@@ -149,7 +145,7 @@ class Cycle:
             spare_a=min(outlet.present_a, allowed_a),
             priority=connector.priority,
             must_run=car.must_run(now_s),
-            satisfied=satisfied,
+            satisfied=visit.remaining_kwh <= 0,
             dormant=car.dormant,
         )
 
@@ -199,6 +195,14 @@ class Cycle:
                 targets[outlet] = released_a, Reason(Cause.AWAITING_DROP)
 
 
-def _planned_need(visit: Visit, bid: Bid, car: Car) -> Need:
-    remaining_kwh, hours_left = visit.likely or (bid.need.remaining_kwh, bid.need.hours_left)
-    return Need(remaining_kwh, hours_left, car.sure_kw)
+def _wanted(visit: Visit) -> tuple[float, float]:
+    if visit.remaining_kwh <= 0:
+        return EXTRA_KWH, max(visit.hours_left, EXTRA_H)
+    return visit.remaining_kwh, max(0.0, visit.hours_left)
+
+
+def _planned_need(visit: Visit, car: Car) -> Need:
+    remaining_kwh, hours_left = visit.likely or _wanted(visit)
+    # A car that cannot wait is planned at the rate that it needs, whether or not it has shown that rate yet.
+    needed_kw = remaining_kwh / hours_left if hours_left > 0 else math.inf
+    return Need(remaining_kwh, hours_left, min(car.most_kw, max(car.sure_kw, needed_kw)))

@@ -9,20 +9,20 @@ from controller.core.cycle import Visit
 from controller.core.session import Session
 from controller.core.site import Site
 from policies.api import PastVisit
-from policies.habits import Arrival, Guess, Habits
-from policies.tune import P
+from policies.guess import Guess
+from policies.habits import Arrival, Habits
 
 HOUR = timedelta(hours=1)
 STILL_DRAWING_KWH = 1.0  # is expected of a car that has outdone all like it
-PROMISE_MARGIN_H = P("PM", 0.25)
+OVERDUE_LAXITY_H = 1.0  # of a car that stays on, and has asked for more than its stated stay could hold
+PROMISE_MARGIN_H = 0.25
 
 
 class Needs:
     def __init__(self, config: Config, site: Site, zone: ZoneInfo, history: Iterable[PastVisit]) -> None:
         self._rules, self._site, self._zone = config.charging, site, zone
         self.habits = Habits(history)
-        self._guesses: dict[str, tuple[object, Guess]] = {}  # by connector, with what each was made for
-        self._beliefs: dict[str, tuple[object, Visit]] = {}
+        self._guesses: dict[str, tuple[object, Arrival, Guess]] = {}  # by connector, with what each was made for
 
     def note_end(self, session: Session) -> None:
         connector = self._site.connectors.get(session.connector)
@@ -47,17 +47,13 @@ class Needs:
         if connector is None or not self._rules.learns_needs:
             energy_kwh, departure = self.asked(session)
             ahead = energy_kwh - session.energy_kwh, (departure - now) / HOUR
+            if connector and ahead[0] <= 0 and (rest_kwh := (session.stated_kwh or 0.0) - session.energy_kwh) > 0:
+                ahead = rest_kwh, rest_kwh / connector.max_kw + OVERDUE_LAXITY_H
             return Visit(session.transaction, *ahead, session.authorised)
-        minute = (*_identity(session), session.authorised, now.timestamp() // 60)
-        made_for, visit = self._beliefs.get(connector.id, (None, None))
-        if visit is None or made_for != minute:
-            visit = self._learned(session, connector.max_kw, (now - session.start_by_present_clock) / HOUR)
-            self._beliefs[connector.id] = minute, visit
-        return visit
-
-    def _learned(self, session: Session, max_kw: float, elapsed_h: float) -> Visit:
-        guess, taken_kwh, came = self._guess(session), session.energy_kwh, self._arrival(session)
-        hedged_kwh, hedged_h = guess.hedged(elapsed_h, taken_kwh, max_kw)
+        came, guess = self._guess(session, connector.max_kw)
+        taken_kwh, max_kw = session.energy_kwh, connector.max_kw
+        elapsed_h = (now - session.start_by_present_clock) / HOUR
+        hedged_kwh, hedged_h = guess.hedged(elapsed_h, taken_kwh)
         likely_kwh, likely_h = guess.likely(elapsed_h, taken_kwh)
         if came.stated_h is not None and (stated_h := came.stated_h - elapsed_h) > 0:
             # Whatever drivers usually do, this one may mean it: no plan defers past the last moment for their word.
@@ -65,24 +61,21 @@ class Needs:
             stated_kwh = min((came.stated_kwh or 0.0) - taken_kwh, stated_h * max_kw)
             if stated_h - stated_kwh / max_kw < PROMISE_MARGIN_H:
                 likely_h = min(likely_h, max(likely_kwh, STILL_DRAWING_KWH) / max_kw)
-            if P("HC", 0):
-                hedged_h = min(hedged_h, stated_h)
         likely = max(likely_kwh, STILL_DRAWING_KWH), likely_h
         return Visit(session.transaction, max(hedged_kwh, 1e-3), hedged_h, session.authorised, likely)
 
-    def _guess(self, session: Session) -> Guess:
-        made_for, guess = self._guesses.get(session.connector, (None, None))
-        if guess is None or made_for != _identity(session):
-            rules = self._rules
-            guess = self.habits.guess(self._arrival(session), rules.default_energy_kwh, rules.default_stay_h)
-            self._guesses[session.connector] = _identity(session), guess
-        return guess
+    def _guess(self, session: Session, max_kw: float) -> tuple[Arrival, Guess]:
+        made, wanted_for = (
+            self._guesses.get(session.connector),
+            (session.id, session.stated_kwh, session.stated_departure),
+        )
+        if made is None or made[0] != wanted_for:
+            came, rules = self._arrival(session), self._rules
+            guess = self.habits.guess(came, rules.default_energy_kwh, rules.default_stay_h, max_kw)
+            self._guesses[session.connector] = made = wanted_for, came, guess
+        return made[1:]
 
     def _arrival(self, session: Session) -> Arrival:
         departure, at = session.stated_departure, session.started_at.astimezone(self._zone)
         stated_h = max(1 / 60, (departure - session.start_by_present_clock) / HOUR) if departure else None
         return Arrival(at, session.stated_kwh, stated_h, session.token, session.connector)
-
-
-def _identity(session: Session) -> tuple[object, ...]:
-    return session.id, session.stated_kwh, session.stated_departure

@@ -21,6 +21,7 @@ DEAD_BAND_SHARE = 0.02  # of the limit
 ABSURD_MULTIPLE = 20  # of the limit
 NOTICEABLE_A = 3.0
 FLICKERS = 20  # turns of direction, after which a reading is known never to stand still
+FLICKER_A = 0.5  # a larger move is a change of load
 STILL_READINGS = 4
 
 Quantities = Sequence[float]  # three currents and the power
@@ -57,8 +58,12 @@ class Flicker:
                 self._still += 1
             else:
                 rose = sum(shown) > sum(self._last)
+                slight = (
+                    max(abs(now_a - last_a) for now_a, last_a in zip(shown[:POWER], self._last, strict=False))
+                    < FLICKER_A
+                )
                 # A meter that also rests when it is well proves nothing by resting.
-                self._turns = self._turns + (rose != self._rose) if self._still <= 1 else 0
+                self._turns = self._turns + (slight and rose != self._rose) if self._still <= 1 else 0
                 self._last, self._moved_s, self._rose, self._still = shown, at_s, rose, 0
         resting = self._still >= STILL_READINGS and at_s - self._moved_s >= STILL_READINGS
         return resting and self._turns >= FLICKERS and max(map(abs, shown[:POWER])) >= NOTICEABLE_A

@@ -1,4 +1,4 @@
-"""Follows what the utility's meter sees: the month's highest quarter of an hour, and the usual load besides charging."""
+"""What the utility's meter sees: the month's highest quarter of an hour, and the usual load besides charging."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime

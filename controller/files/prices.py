@@ -5,11 +5,11 @@ from pathlib import Path
 from statistics import median
 from zoneinfo import ZoneInfo
 
+from controller.config.file_options import FileOptions
 from controller.core.series import Series
 from controller.files.dates import NO_YEAR
 from controller.files.load import load_table
 from controller.files.numbers import numbers_in
-from controller.files.options import FileOptions
 from controller.files.periods import TIME_ROLES, periods_of
 from controller.files.reading import Reading, Spell
 from controller.files.selection import choose_series

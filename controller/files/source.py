@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from controller.files.options import FileOptions
+from controller.config.file_options import FileOptions
 from controller.files.reading import Reading, Spell
 from controller.text import UnreadableFile
 

@@ -8,11 +8,10 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from policies.api import TARIFF_STEP_H, Loads, PastVisit, Supply
+from policies.arrays import Floats
 from policies.schedule import DemandCharge, Job, Periods, cheapest_schedule
-from policies.tune import P
 
 MEMORY_DAYS = 28
-KNOWN_STAY = P("KS", 0.85)  # the share of a stay that can be used without knowing when it ends
 
 
 def recent(history: Sequence[PastVisit], midnight: datetime) -> tuple[list[PastVisit], int]:
@@ -56,9 +55,8 @@ def _merged(starts: Iterable[tuple[float, PastVisit]], loads: Loads, weight: flo
     """Visits that come and go at about the same times, as one."""
     groups = defaultdict(list)
     for start_h, visit in starts:
-        stay_h = min(visit.stay_h, max(KNOWN_STAY * visit.stay_h, visit.energy_kwh / visit.max_kw))
-        row = (start_h, start_h + stay_h, visit.energy_kwh, visit.max_kw)
-        groups[start_h // 1, (start_h + stay_h) // grain_h].append(row)
+        row = (start_h, start_h + visit.stay_h, visit.energy_kwh, visit.max_kw)
+        groups[start_h // 1, (start_h + visit.stay_h) // grain_h].append(row)
     jobs = []
     for rows in groups.values():
         starts_h, ends_h, energies_kwh, rates_kw = zip(*rows, strict=True)
@@ -67,8 +65,9 @@ def _merged(starts: Iterable[tuple[float, PastVisit]], loads: Loads, weight: flo
     return jobs
 
 
-def _hourly(quarters: Sequence[float]) -> np.typing.NDArray[np.float64]:
-    return np.resize(np.array(quarters or [0.0]), (168, round(1 / TARIFF_STEP_H))).mean(axis=1)
+def _hourly(quarters: Sequence[float]) -> Floats:
+    hourly: Floats = np.resize(np.array(quarters or [0.0]), (168, round(1 / TARIFF_STEP_H))).mean(axis=1)
+    return hourly
 
 
 def _hour(at: datetime) -> float:

@@ -8,13 +8,9 @@ from policies.api import TARIFF_STEP_H, Advice, Situation
 from policies.arrays import Floats
 from policies.planner.outlook import expected_cars, peak_target_kw, recent
 from policies.schedule import DemandCharge, Job, Periods, cheapest_schedule
-from policies.tune import P
 
-# A kWh is worth the dearest price, plus the demand charge on spreading it over this many hours. So the peak is raised
-# for cars that would otherwise leave short, unless it would serve them only briefly.
-WORTH_SPREAD_H = P("W", 10)
-TARGET_SPREAD_H = P("TW", 10)
-DELAY_SHARE_PER_H = P("D", 0.01)  # of the dearest price; a car may leave early, so waiting is not free
+DELAY_SHARE_PER_H = 0.01  # of the dearest price; a car may leave early, so waiting is not free
+TARGET_SPREAD_H = 10  # a peak that is needed for fewer hours a month is not paid for before the need comes
 OTHER_LOAD_FADE_H = 1.5  # today's departure from the usual other load is expected to fade over this time
 HORIZON_STEPS = 96
 EDGES = (0, 1, 2, 4, 8, 12, 16, 24, 32, 48, 64, 80, HORIZON_STEPS)  # in tariff steps, besides each change of price
@@ -52,7 +48,7 @@ class Planner:
         periods = _periods(situation, past_h, max(job.end_h for job in cars + coming))
         windows = np.arange(len(periods.per_kwh))
         demand = DemandCharge(supply.demand_per_kw, windows, 0 * windows, paid_kw, past_h, supply.quarter_kwh)
-        worth, delay = _worth(situation, WORTH_SPREAD_H), DELAY_SHARE_PER_H * _dearest(situation)
+        worth, delay = _worth(situation), DELAY_SHARE_PER_H * _dearest(situation)
         plan = cheapest_schedule(
             cars + coming, periods, supply.limits, demand, worth, delay, time_limit=TIME_LIMIT_S, presolve="off"
         )
@@ -70,15 +66,17 @@ class Planner:
         visits, days = recent(situation.history, midnight)
         self._day = midnight.date()
         self._expected = expected_cars(visits, days, midnight, situation.supply.usual_loads)
-        self._target_kw = peak_target_kw(visits, days, midnight, situation.supply, _worth(situation, TARGET_SPREAD_H))
+        worth = 2 * _dearest(situation) + situation.supply.demand_per_kw / TARGET_SPREAD_H
+        self._target_kw = peak_target_kw(visits, days, midnight, situation.supply, worth)
 
 
 def _dearest(situation: Situation) -> float:
     return max(1e-3, *map(abs, situation.tariff_per_kwh), situation.supply.feed_in_per_kwh)
 
 
-def _worth(situation: Situation, spread_h: float) -> float:
-    return 2 * _dearest(situation) + situation.supply.demand_per_kw / spread_h
+def _worth(situation: Situation) -> float:
+    """A kWh on time is worth more than its price and a new peak of half an hour: cars come before the bill."""
+    return 2 * _dearest(situation) + 2 * situation.supply.demand_per_kw
 
 
 def _periods(situation: Situation, past_h: float, until_h: float) -> Periods:
@@ -95,7 +93,8 @@ def _periods(situation: Situation, past_h: float, until_h: float) -> Periods:
 def _other_kw(situation: Situation, steps: int) -> Floats:
     supply, first = situation.supply, situation.now.hour * 4 + situation.now.minute // 15
     usual_kw = np.array(supply.week_other_kw[first : first + steps] or [supply.other_kw] * steps)
-    return usual_kw + (supply.other_kw - usual_kw[0]) * np.exp(-np.arange(steps) * TARIFF_STEP_H / OTHER_LOAD_FADE_H)
+    surprise_kw = supply.other_kw - float(usual_kw[0])
+    return np.array(usual_kw + surprise_kw * np.exp(-np.arange(steps) * TARIFF_STEP_H / OTHER_LOAD_FADE_H))
 
 
 def _nothing_cheaper(periods: Periods, within_h: float, delay_per_kwh_h: float) -> bool:

@@ -85,7 +85,7 @@ def _stretches(problem: Problem) -> tuple[np.typing.NDArray[np.intp], np.typing.
     for values in (problem.per_kwh, problem.solar_kw, np.repeat(problem.months, STEPS_A_QUARTER)):
         changes[1:] |= np.diff(values) != 0
     quarters = changes.reshape(-1, STEPS_A_QUARTER)
-    split = quarters[:, 1:].any(axis=1)
+    split = quarters[:, 1:].sum(axis=1) > 0
     quarters[:, 0] |= split | np.append(False, split[:-1])
     edges = np.flatnonzero(quarters)
     return edges, np.cumsum(edges % STEPS_A_QUARTER == 0) - 1

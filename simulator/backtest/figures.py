@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from simulator.backtest.results import NO_CONTROL, Backtest, Outcome
+from simulator.backtest.results import NO_CONTROL, SHORT_KWH, Backtest, Outcome
 
 HEADINGS = ("Method", ">Delivered", ">Peak kW", ">Energy", ">Demand", ">Bill", ">Lost", ">Total", ">Saving")
 
@@ -43,7 +43,7 @@ def _figures(outcome: Outcome, backtest: Backtest) -> dict[str, float]:
     return {
         "delivered_kwh": round(float(outcome.delivered_kwh.sum()), 3),
         "delivered_share": round(outcome.delivered_share, 6),
-        "left_short": int((outcome.wanted_kwh - outcome.delivered_kwh > 0.1).sum()),
+        "left_short": int((outcome.wanted_kwh - outcome.delivered_kwh > SHORT_KWH).sum()),
         "peak_kw": round(outcome.peak_kw, 3),
         "over_limit_h": round(outcome.over_limit_h, 2),
         **{name: round(getattr(outcome, name), 2) for name in amounts},

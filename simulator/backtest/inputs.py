@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 from controller.config import Config, ConfigError
+from controller.config.file_options import FileOptions
 from controller.core.series import Series
-from controller.files.options import FileOptions
 from controller.files.power import read_power
 from controller.files.prices import read_prices
 from controller.files.reading import Reading, Spell
@@ -20,6 +20,8 @@ from simulator.visits import Visit
 
 LONGEST_RANGE_DAYS = 3 * 366
 LONGEST_STAY = timedelta(days=14)  # a car that stays on past the range is cut off after this
+
+Content = TypeVar("Content")
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,8 @@ class Inputs:
             solar = self._noted(file, read_power(file.path, zone, file.options, file.spell, years))
         for name, series in (("prices", prices), ("solar output", solar)):
             self.notes += _coverage(name, series, start, end)
+        if config.tariff.demand_per_kw and (start.astimezone(zone).day, end.astimezone(zone).day) != (1, 1):
+            self.notes.append("A part of a month pays the whole month's demand charge.")
         if any(circuit.other_load_a for circuit in config.circuit):
             self.notes.append("Each circuit's other_load_a is always kept free, and is not in the bill.")
         if self.limit_kw is not None:
@@ -110,7 +114,7 @@ class Inputs:
             self.notes.append(f"The prices are in {reading.currency}, and are taken one for one as the site's money.")
         return self._noted(file, reading)
 
-    def _noted(self, file: File, reading: Reading[Any]) -> Any:
+    def _noted(self, file: File, reading: Reading[Content]) -> Content:
         reasons = ", ".join(f"{count} {reason}" for reason, count in reading.left_out.items())
         self.notes.append(f"{file.path.name}: {reading.rows:,} rows" + (f"; left out: {reasons}." if reasons else "."))
         self.notes += [f"{file.path.name}: {note}" for note in reading.notes]

@@ -87,11 +87,11 @@ class Problem:
         """Of each quarter of an hour, counted from 0."""
         local = (min(at, self.end - STEP).astimezone(self.zone) for at in self.times[::STEPS_A_QUARTER])
         months = np.array([12 * at.year + at.month for at in local])
-        return months - int(months[0])
+        return np.array(months - months[0], np.intp)
 
 
 def park(visits: Iterable[Visit], config: Config, start: datetime, cut_off: datetime) -> tuple[list[Parked], int]:
-    """Give each car its own station's connector, or else the smallest that will do. Also counts those that find none."""
+    """Give each car its own station's connector, or else the smallest that will do. Counts those that find none."""
     connectors = sorted(Site(config).connectors.values(), key=lambda connector: connector.max_kw)
     by_name = {connector.id: connector for connector in connectors}
     free_from = dict.fromkeys(by_name, 0)

@@ -43,9 +43,10 @@ class _Bay:
 
     @property
     def draw_kw(self) -> float:
+        """The mean over the step. A live site, which measures every second, lends out the rest of a last step too."""
         if self.confirmation is None or self.missing_kwh < 1e-9:
             return 0.0
-        return min(self.max_kw, self.confirmation.grant.limit_w / 1000)
+        return min(self.max_kw, self.confirmation.grant.limit_w / 1000, self.missing_kwh / STEP_H)
 
     def reading(self, now_s: float) -> ChargerReading:
         connector, measurement, status = self.connector, None, Status.VACANT
@@ -64,7 +65,7 @@ class Replay:
         history = [_past(visit, problem, rate_kw) for visit in problem.history if visit.departure <= problem.start]
         self.controller = Controller(config, Memory(history=history), problem.start, 0.0, InstantCars)
         self.advisor = Advisor(config)
-        self._has_opinions = (config.pricing.policy, config.charging.policy) != ("flat", "llf")
+        self._sets_prices, self._sets_rates = config.pricing.policy != "flat", config.charging.policy != "llf"
         self._bays = {name: _Bay(connector) for name, connector in self.controller.site.connectors.items()}
         self._occupied: dict[str, _Bay] = {}
         self._meter = next((circuit.meter for circuit in config.circuit if circuit.meter), None)
@@ -78,13 +79,13 @@ class Replay:
         for step, now in enumerate(problem.times):
             changed = self._let_leave(step, now) | self._let_arrive(arrivals.get(step, ()), now)
             busy = changed or any(bay.missing_kwh > 1e-9 for bay in self._occupied.values())
-            if self._has_opinions:
+            if self._sets_prices or (busy and self._sets_rates):
                 self._publish_prices(now)
                 self._cycle(step, now)
                 self._consult(step, now)
             if busy:
                 self._cycle(step, now)
-                self._charge(step, now)
+            self._charge(step, now)
             if step % STEPS_A_DAY == STEPS_A_DAY - 1:
                 day_done()
         return self._draws
@@ -155,7 +156,7 @@ class Replay:
     def _charge(self, step: int, now: datetime) -> None:
         total_kw = 0.0
         for bay in self._occupied.values():
-            if draw_kw := min(bay.draw_kw, bay.missing_kwh / STEP_H):
+            if draw_kw := bay.draw_kw:
                 total_kw += draw_kw
                 bay.missing_kwh -= draw_kw * STEP_H
                 bay.register_wh += draw_kw * STEP_H * 1000

@@ -10,11 +10,10 @@ from matplotlib.figure import Figure
 from simulator.backtest import report_plots as plots
 from simulator.backtest.figures import HEADINGS, rows_of
 from simulator.backtest.report_plots import DAY, missing_kwh, outcome_named, time_of
-from simulator.backtest.results import EQUAL_SHARES, HINDSIGHT, NO_CONTROL, Backtest
+from simulator.backtest.results import EQUAL_SHARES, HINDSIGHT, NO_CONTROL, SHORT_KWH, Backtest
 from simulator.plots import NARROW_IN, WIDE_IN, Block, Bullets, Highlights, Plot, Section, Table, write_page
 
 ENOUGH = 0.99  # of the energy that cars get without control, for a connection to be large enough
-SHORT_KWH = 0.1
 MOST_LISTED = 10
 
 

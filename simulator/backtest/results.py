@@ -8,6 +8,7 @@ from policies.arrays import Floats
 from simulator.visits import Visit
 
 STEP_S = 300
+SHORT_KWH = 0.1  # a car that misses more has left short
 NO_CONTROL, EQUAL_SHARES, HINDSIGHT = "no control", "equal shares", "hindsight"
 
 

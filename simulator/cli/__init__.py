@@ -1,5 +1,6 @@
 """The `stationsim` command. Each subcommand imports what it needs when it runs."""
 
+import io
 import sys
 
 import typer
@@ -18,6 +19,12 @@ app = typer.Typer(
 for command in (demo.demo, backtest.backtest, serve.serve, hil.hil, read.read):
     app.command()(command)
 app.add_typer(bench.app, name="bench")
+
+
+@app.callback()
+def _print_any_text() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names from users' files may meet an ASCII terminal
 
 
 def main() -> None:

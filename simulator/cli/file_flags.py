@@ -10,7 +10,7 @@ import typer
 from pydantic import ValidationError
 
 from controller.cli.shared import BAD_INPUT, fail
-from controller.files.options import FileOptions
+from controller.config.file_options import FileOptions
 
 Command = Callable[..., None]
 

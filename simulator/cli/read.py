@@ -1,4 +1,3 @@
-import sys
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
@@ -42,9 +41,8 @@ def read(
         return
     lines = [(name.replace("_", " "), value) for name, value in figures.items() if value is not None]
     lines += [("left out", f"{count}: {reason}") for reason, count in reading.left_out.items()]
-    encoding = sys.stdout.encoding or "utf-8"  # which may lack the letters of a header
     for name, value in [*lines, *(("read as", note) for note in reading.notes)]:
-        print(f"{name:<18}{value}".encode(encoding, "backslashreplace").decode(encoding))
+        print(f"{name:<18}{value}")
 
 
 def _read(kind: Kind, file: Path, flags: FileFlags) -> tuple[Reading[Any], dict[str, Any]]:

@@ -8,12 +8,12 @@ from statistics import median
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from controller.config.file_options import FileOptions
 from controller.files.cells import is_missing
 from controller.files.dates import NO_YEAR, calendar_of
 from controller.files.delimited import check_code_page
 from controller.files.load import load_table
 from controller.files.numbers import numbers_in
-from controller.files.options import FileOptions
 from controller.files.reading import Reading, Spell
 from controller.files.source import Source
 from controller.files.table import Table

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from controller.config.file_options import FileOptions
 from controller.config.load import read_toml
-from controller.files.options import FileOptions
 from simulator.files.sessions import read_visits
 from simulator.visits import Visit
 

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 import pytest
 from typer.testing import CliRunner
 
-from controller.files.options import FileOptions
+from controller.config.file_options import FileOptions
 from controller.text import UnreadableFile
 from simulator.cli import app
 from simulator.files.sessions import read_visits

@@ -3,7 +3,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from controller.files.options import FileOptions
+from controller.config.file_options import FileOptions
 from controller.files.power import read_power
 from controller.text import UnreadableFile
 from tests.support import outside_data

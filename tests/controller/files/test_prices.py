@@ -5,8 +5,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from controller.config.file_options import FileOptions
 from controller.files import workbook
-from controller.files.options import FileOptions
 from controller.files.prices import read_prices
 from controller.text import UnreadableFile
 from tests.support import outside_data

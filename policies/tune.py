@@ -1,3 +1,0 @@
-import os
-
-P = lambda n, d: float(os.environ.get(n, d))

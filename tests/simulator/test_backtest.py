@@ -1,0 +1,83 @@
+import csv
+import json
+from collections import Counter
+
+import pytest
+from typer.testing import CliRunner
+
+from simulator.cli import app
+
+SITE = """
+[site]
+id = "yard"
+timezone = "Europe/Berlin"
+voltage_v = 250
+[tariff]
+energy_per_kwh = 0.10
+demand_per_kw = 2
+period = [{ energy_per_kwh = 0.40, start = "08:00", end = "10:00" }]
+[pricing]
+base_per_kwh = 0.50
+[[circuit]]
+id = "main"
+limit_kw = 16
+""" + "".join(
+    f'[[charger]]\nid = "{name}"\nmodel = "ocpp"\npassword = "x"\ncircuit = "main"\nmax_a = 32\nphases = ["L1"]\n'
+    for name in "AB"
+)
+SESSIONS = """session id,station,start,end,kWh,requested kWh,estimated departure
+=early,A,2024-03-04 08:00,2024-03-04 10:00,16,16,2024-03-04 10:00
+late,B,2024-03-04 08:00,2024-03-04 16:00,16,16,2024-03-04 16:00
+"""
+
+
+@pytest.fixture
+def backtest(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "site.toml").write_text(SITE)
+    (tmp_path / "sessions.csv").write_text(SESSIONS)
+    return lambda *flags: CliRunner().invoke(app, ["backtest", "--sessions", "sessions.csv", *flags])
+
+
+def test_two_cars_give_the_bills_worked_out_by_hand(backtest, tmp_path):
+    result = backtest("--site", "site.toml", "--policy", "planner", "--json", "--trace", "trace.csv")
+    methods = json.loads(result.stdout)["methods"]
+    assert methods["no_control"]["bill"] == pytest.approx(32 * 0.40 + 16 * 2)
+    assert methods["hindsight"]["bill"] == pytest.approx(16 * 0.40 + 16 * 0.10 + 8 * 2)
+    assert methods["planner"]["delivered_share"] == pytest.approx(1)
+    assert methods["hindsight"]["bill"] <= methods["planner"]["bill"] < 0.75 * methods["no_control"]["bill"]
+    rows, delivered_kwh = list(csv.DictReader((tmp_path / "trace.csv").read_text().splitlines())), Counter()
+    for row in rows:
+        delivered_kwh[row["session_id"]] += float(row["kw"]) / 12
+    assert rows[0]["time"] == "2024-03-04T08:00:00+01:00"
+    assert delivered_kwh == pytest.approx({"'=early": 16, "late": 16})
+
+
+def test_energy_that_a_small_connection_leaves_undelivered_is_lost_revenue(backtest):
+    methods = json.loads(backtest("--site", "site.toml", "--limit-kw", "4", "--json").stdout)["methods"]
+    assert methods["hindsight"]["delivered_kwh"] == pytest.approx(4 * 2 + 16)
+    assert methods["hindsight"]["lost_revenue"] == pytest.approx(8 * 0.50)
+    assert methods["equal_shares"]["delivered_kwh"] == pytest.approx(2 * 2 + 16)
+    assert methods["llf"]["peak_kw"] <= 4 < methods["no_control"]["peak_kw"]
+
+
+def test_sessions_alone_are_enough(backtest):
+    result = backtest()
+    assert result.exit_code == 0
+    assert "2 connectors" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("flags", "told"),
+    [
+        (["--policy", "planer"], 'did you mean "planner"'),
+        (["--from", "2025-01-01"], "the file has 2024-03-04 to 2024-03-04"),
+        (["--site", "nowhere"], "caltech, jpl"),
+        (["--trace", "sessions.csv"], "would be overwritten"),
+        (["--trace", "t.csv", "--policy", "llf", "--policy", "planner"], "exactly one"),
+    ],
+)
+def test_mistakes_are_named(backtest, flags, told):
+    result = backtest(*flags)
+    assert result.exit_code == 2
+    assert told in result.stderr
