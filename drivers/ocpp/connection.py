@@ -138,9 +138,8 @@ class Connection:
     async def _install_failsafe(self) -> float | None:
         """Return how long to wait before another try, or None if none is needed."""
         station = self._station
-        start = max(EPOCH, station.own_clock.earliest() - FAILSAFE_BACKDATING)
         try:
-            await self._commands.set_failsafe(start)
+            start = await self._offer_failsafe()
         except NoAnswer:
             return RETRY_SILENCE_S
         except NotConfirmed as refusal:
@@ -151,3 +150,16 @@ class Connection:
             return 0.0  # its clock has meanwhile proved to be further behind
         station.failsafe_start = start
         return None
+
+    async def _offer_failsafe(self) -> datetime:
+        """Return from when it holds. A dated one limits nothing after a power cut has set the charger's clock back."""
+        try:
+            await self._commands.set_failsafe()
+        except NoAnswer:
+            raise
+        except NotConfirmed:
+            start = max(EPOCH, self._station.own_clock.earliest() - FAILSAFE_BACKDATING)
+            await self._commands.set_dated_failsafe(start)
+            self._station.log.warn("takes only a dated failsafe; check that its clock survives a power cut")
+            return start
+        return EPOCH

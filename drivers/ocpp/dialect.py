@@ -19,7 +19,10 @@ class Answers(Protocol):
 class Commands(Protocol):
     """Each raises NotConfirmed unless the charger accepts."""
 
-    async def set_failsafe(self, start: datetime) -> None: ...
+    async def set_failsafe(self) -> None:
+        """One that holds whatever the charger's clock shows."""
+
+    async def set_dated_failsafe(self, start: datetime) -> None: ...
 
     async def set_grant(self, connector: int, grant: Grant, window: Window) -> None: ...
 

@@ -17,6 +17,10 @@ WATTS_ONLY = {
 }
 
 
+def no_relative(call):
+    return REJECTED if "Relative" in str(call) else ACCEPTED
+
+
 def limit_of(profile):
     schedule = profile["chargingSchedule"]
     return schedule["chargingSchedulePeriod"][0]["limit"], schedule["chargingRateUnit"]
@@ -44,9 +48,8 @@ async def test_failsafe_is_the_first_call_after_the_boot_reply_and_outlasts_the_
                 "chargingProfileId": 1,
                 "stackLevel": 0,
                 "chargingProfilePurpose": "TxDefaultProfile",
-                "chargingProfileKind": "Absolute",
+                "chargingProfileKind": "Relative",  # so it also holds on a charger that boots alone in 1970
                 "chargingSchedule": {
-                    "startSchedule": "2030-04-30T12:00:00Z",
                     "chargingRateUnit": "A",
                     "chargingSchedulePeriod": [{"startPeriod": 0, "limit": 6}],
                 },
@@ -105,7 +108,7 @@ async def test_refused_failsafe_is_tried_again_and_until_then_nothing_is_promise
         assert rig.reading.failsafe_a is None
         with pytest.raises(NotConfirmed):
             await rig.charger.limit(rig.grant(6, transaction=None))
-        peer.answers["SetChargingProfile"] = lambda call: ACCEPTED if "Relative" in str(call) else REJECTED
+        peer.answers["SetChargingProfile"] = no_relative
         await until(lambda: rig.reading.failsafe_a == 6, within_s=65)
         peer.received.clear()
         await rig.charger.limit(rig.grant(6, transaction=None))
@@ -194,7 +197,7 @@ async def test_charger_that_takes_only_watts_gets_its_failsafe_again_in_watts():
 @virtual_time
 async def test_grant_holds_and_lapses_on_a_charger_whose_clock_is_off(off_s):
     async with serving() as rig:
-        peer = await rig.booted()
+        peer = await rig.booted(SetChargingProfile=no_relative)
         await peer.start(off_s)
         for _ in range(2):  # before and after the error is certain
             await rig.charger.limit(rig.grant(16))

@@ -27,13 +27,11 @@ class Commands16:
     def __init__(self, station: Station, link: Link) -> None:
         self._station, self._link = station, link
 
-    async def set_failsafe(self, start: datetime) -> None:
-        try:
-            await self._set_default("Absolute", {"startSchedule": values.timestamp(start)})
-        except NoAnswer:
-            raise
-        except NotConfirmed:
-            await self._set_default("Relative", {})  # means the same for a limit without end
+    async def set_failsafe(self) -> None:
+        await self._set_default("Relative", {})
+
+    async def set_dated_failsafe(self, start: datetime) -> None:
+        await self._set_default("Absolute", {"startSchedule": values.timestamp(start)})
 
     async def _set_default(self, kind: str, timing: Payload) -> None:
         settings = self._station.settings
