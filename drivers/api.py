@@ -54,6 +54,7 @@ class ChargerReading:
     # None after anything that may have cost the device its grant: a reconnect, a reboot, a write with no answer.
     confirmation: Confirmation | None = None
     failsafe_a: float | None = None  # what the device is known to fall back to; None until that is certain
+    failsafe_refused: bool = False  # so one that it confirmed earlier can no longer be counted on
 
 
 class NotConfirmed(Exception):

@@ -153,7 +153,7 @@ class Outlet:
         if reading is None:
             return
         self.status = reading.status
-        if reading.failsafe_a is not None:
+        if reading.failsafe_a is not None or reading.failsafe_refused:
             self.known_failsafe_a = reading.failsafe_a
         self._note_confirmation(reading.confirmation if self.reachable else None)
         self._note_measurement(reading.measurement)

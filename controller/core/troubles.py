@@ -36,5 +36,7 @@ def _troubles(outlet: Outlet) -> Iterator[tuple[Trouble, str]]:
     elif outlet.unanswered_s > PATIENCE_S:
         yield Trouble.LIMIT_IGNORED, "does not confirm its limit; the most it may draw is kept free"
     known_a, wanted_a = outlet.known_failsafe_a, outlet.connector.failsafe_a
-    if known_a is not None and known_a > wanted_a + TOLERANCE_A:
+    if known_a is None and outlet.unanswered_s > PATIENCE_S:
+        yield Trouble.FAILSAFE, "has not accepted its failsafe, so its maximum is kept free"
+    elif known_a is not None and known_a > wanted_a + TOLERANCE_A:
         yield Trouble.FAILSAFE, f"falls back to {known_a:g} A, not the configured {wanted_a:g} A; set it on the device"

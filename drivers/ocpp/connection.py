@@ -143,12 +143,12 @@ class Connection:
         except NoAnswer:
             return RETRY_SILENCE_S
         except NotConfirmed as refusal:
-            station.failsafe_start = None
+            station.failsafe_start, station.failsafe_refused = None, True
             station.log.warn(f"refuses its failsafe ({refusal}); is smart charging enabled in its own settings?")
             return RETRY_REFUSAL_S
         if station.own_clock.offset_s < 0 and start > station.own_clock.earliest():
             return 0.0  # its clock has meanwhile proved to be further behind
-        station.failsafe_start = start
+        station.failsafe_start, station.failsafe_refused = start, False
         return None
 
     async def _offer_failsafe(self) -> datetime:

@@ -47,6 +47,7 @@ class Station:
         self.takes_watts = settings.prefers_watts
         self.measurands: str | None = None  # the list that it last accepted
         self.failsafe_start: datetime | None = None  # of the failsafe profile that it is known to hold
+        self.failsafe_refused = False
         self.failsafe_due = asyncio.Event()
         self.became_occupied = asyncio.Event()
         self.grant_losses = 0  # tells a limit under way that its answer is out of date
@@ -132,6 +133,7 @@ class Connector:
             energy_wh=self._energy_wh,
             confirmation=self.confirmation,
             failsafe_a=station.settings.failsafe_a if station.failsafe_start else None,
+            failsafe_refused=station.failsafe_refused,
         )
 
     async def limit(self, grant: Grant) -> None:
