@@ -50,9 +50,13 @@ class PlugWatch:
 
     def _follow(self, connector: Connector, reading: ChargerReading, now: datetime) -> None:
         book, register_wh, vacant = self._book, reading.energy_wh, reading.status is Status.VACANT
-        session = book.open.get(connector.id)
+        session, last = book.open.get(connector.id), self.registers.get(connector.id)
+        if register_wh == 0 and last and last.energy_wh:  # a register can read 0 while its meter wakes up
+            register_wh = None
         if session is None and (vacant or reading.status in (Status.PLUGGED, Status.CHARGING)):
             session = self._begin(connector, register_wh, vacant, now)
+        if session is not None and register_wh is not None:
+            session = self._after_a_reset(session, register_wh)
         if session is not None and vacant:
             if connector.id not in self._in_sight and session.terms.per_minute:
                 session = session.flagged("it ended while the charger was out of reach")
@@ -75,7 +79,7 @@ class PlugWatch:
             noise_wh = min(noise_wh, STANDBY_W * abs(unseen) / timedelta(hours=1))
         missed = moved_wh > noise_wh and (vacant or unseen > CLOCK_SLACK)
         if vacant and not missed:
-            if register_wh:  # a register can read 0 while its meter wakes up
+            if register_wh:
                 self.registers[connector.id] = Register(register_wh, now)
             return None
         session = self._book.draft(connector.charger, connector.id, now - _time_for(moved_wh, connector), now)
@@ -83,6 +87,12 @@ class PlugWatch:
         if vacant and moved_wh <= SLACK_WH:  # there may have been no car at all
             session = replace(session, terms=replace(session.terms, start_fee=ZERO))
         return self._book.record(session.flagged("it began while the charger was out of reach") if missed else session)
+
+    def _after_a_reset(self, session: Session, register_wh: int) -> Session:
+        """The register that a session counts from may turn out to be that of a meter which has been replaced."""
+        if session.energy_wh or register_wh >= (session.meter_start_wh or 0) - SLACK_WH:
+            return session
+        return self._book.record(replace(session, meter_start_wh=register_wh).flagged("its meter was reset"))
 
     def _earliest_end(self, session: Session, connector: Connector, register_wh: int | None, now: datetime) -> datetime:
         seen_at = session.start_by_present_clock + timedelta(seconds=session.billed_s)

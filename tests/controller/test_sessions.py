@@ -149,3 +149,15 @@ def test_register_that_blinks_to_zero_bills_nobody():
     for minute, register_wh in enumerate([900_000, 0, 900_000]):
         plug(controller, minute, Status.VACANT, register_wh)
     assert not controller.book.unsaved
+
+
+@pytest.mark.parametrize(("woken_wh", "last_wh", "billed_wh"), [(90_200, 97_000, 7000), (200, 7000, 6800)])
+def test_car_that_comes_while_the_register_reads_zero_pays_only_for_its_own_energy(woken_wh, last_wh, billed_wh):
+    controller = make(modbus_charger("A"))
+    plug(controller, 0, Status.VACANT, 90_000)
+    plug(controller, 1, Status.CHARGING, 0)
+    plug(controller, 2, Status.CHARGING, 0)
+    plug(controller, 3, Status.CHARGING, woken_wh)  # it has woken up, or it is a new meter
+    plug(controller, 480, Status.VACANT, last_wh)
+    [bill] = bills(controller)
+    assert (bill.energy_wh, bool(bill.review)) == (billed_wh, woken_wh == 200)
