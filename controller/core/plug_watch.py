@@ -82,7 +82,7 @@ class PlugWatch:
             if register_wh:
                 self.registers[connector.id] = Register(register_wh, now)
             return None
-        session = self._book.draft(connector.charger, connector.id, now - _time_for(moved_wh, connector), now)
+        session = self._book.draft(connector.charger, connector.id, now - connector.least_time(moved_wh), now)
         session = replace(session, meter_start_wh=last.energy_wh if last else register_wh)
         if vacant and moved_wh <= SLACK_WH:  # there may have been no car at all
             session = replace(session, terms=replace(session.terms, start_fee=ZERO))
@@ -99,13 +99,8 @@ class PlugWatch:
         unseen_wh = (register_wh or 0) - (session.meter_start_wh or 0) - session.energy_wh
         if not 0 <= unseen_wh <= self._book.most_wh(connector.id, now - session.started_at):
             unseen_wh = 0
-        return min(now, seen_at + _time_for(unseen_wh, connector))
+        return min(now, seen_at + connector.least_time(unseen_wh))
 
     def _count_from_end_of(self, bill: Session) -> None:
         if bill.meter_start_wh is not None and bill.ended_at is not None:
             self.registers[bill.connector] = Register(bill.meter_start_wh + bill.energy_wh, bill.ended_at)
-
-
-def _time_for(energy_wh: int, connector: Connector) -> timedelta:
-    """Where nobody saw how long a car stayed, it pays for the least time that its energy can have taken."""
-    return timedelta(hours=energy_wh / 1000 / connector.max_kw)

@@ -28,6 +28,7 @@ class SessionBook:
         self._groups = {folded(token): group.id for group in config.pricing.group for token in group.tokens}
         self._ended: dict[str, deque[Session]] = defaultdict(lambda: deque(maxlen=REMEMBERED))
         self._last_number = 0
+        self._sampled_s: dict[str, float] = {}  # by session id: how long after its start it was last heard of
         self.open: dict[str, Session] = {}  # by connector id
         self.unsaved: dict[str, Session] = {}  # by session id
         self.on_end: Callable[[Session], None] = lambda session: None
@@ -74,7 +75,7 @@ class SessionBook:
                 return session
         at = self._clock.believable(event.at, now)
         if running:
-            self.close(running.flagged("its stop was never reported"), event.meter_wh, at, now)
+            self._close_without_stop(running, event.meter_wh, at, now)
         session = self.draft(event.charger, name, at, now, event.token)
         authorised = event.token is None or self.authorize(event.token)
         return self.record(
@@ -89,10 +90,14 @@ class SessionBook:
     def sample(self, event: Sampled, now: datetime) -> None:
         name = self._connector_id(event.charger, event.connector)
         session = self._open_with(event.charger, event.transaction)
+        at, running = self._clock.believable(event.at, now), self.open.get(name)
         if session is not None:
+            self._sampled_s[session.id] = (at - session.start_by_present_clock).total_seconds()
             self.advance(session, event.meter_wh, event.at, now)
-        elif name not in self.open and _is_issued(event.transaction) and not self._has_ended(event):
-            found = self.draft(event.charger, name, self._clock.believable(event.at, now), now)
+        elif _is_issued(event.transaction) and not self._has_ended(event) and _follows(event, running):
+            if running:  # the register may hold any number of sessions in between
+                self._close_without_stop(running, None, at, now)
+            found = self.draft(event.charger, name, at, now)
             found = replace(found, transaction=event.transaction, meter_start_wh=event.meter_wh)
             self.record(found.flagged("its start was never reported"))
 
@@ -103,6 +108,15 @@ class SessionBook:
                 return
             session = self._owner_of_stray(event, now)
         self.close(replace(session, reported_end=event.at), event.meter_wh, self._clock.believable(event.at, now), now)
+
+    def _close_without_stop(self, session: Session, meter_wh: int | None, latest: datetime, now: datetime) -> None:
+        """It ends when it is last known to have run: the bay may have stood empty for days since."""
+        stay = timedelta(seconds=self._sampled_s.get(session.id, 0.0))
+        if connector := self._site.connectors.get(session.connector):
+            energy_wh = None if meter_wh is None else self._energy_wh(session, meter_wh, None, now)
+            stay = max(stay, connector.least_time(energy_wh or session.energy_wh))
+        ended_at = min(latest, session.start_by_present_clock + stay)
+        self.close(session.flagged("its stop was never reported"), meter_wh, ended_at, now)
 
     def _connector_id(self, charger: str, number: int) -> str:
         connector = self._connectors.get((charger, number))
@@ -181,6 +195,7 @@ class SessionBook:
             energy_wh = session.energy_wh
         ended = replace(session, energy_wh=energy_wh, ended_at=max(at, session.started_at), meter_stop_wh=meter_wh)
         ended = self.record(ended.timed(min(at, now)))
+        self._sampled_s.pop(session.id, None)
         self.on_end(ended)
         return ended
 
@@ -204,6 +219,14 @@ def _heir(session: Session, sessions: Iterable[Session]) -> Session | None:
     later = (each for each in sessions if each.charger == session.charger and each.number > session.number)
     heirs = (each for each in later if each.connector == session.connector or each.transaction == session.transaction)
     return min(heirs, key=lambda each: each.number, default=None)
+
+
+def _follows(event: Sampled, running: Session | None) -> bool:
+    """The ids that we issue rise, and so does the register. A reading from a backlog fails on both."""
+    if running is None:
+        return True
+    newer = event.transaction.isdecimal() and int(event.transaction) > running.number
+    return newer and event.meter_wh >= (running.meter_start_wh or 0) + running.energy_wh
 
 
 def _is_issued(transaction: str) -> bool:

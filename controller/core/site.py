@@ -8,6 +8,7 @@ much of which limit one such amp uses.
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import cached_property
 
 from controller.config import Config
@@ -72,6 +73,10 @@ class Connector:
 
     def kw(self, current_a: float, phases: Phases) -> float:
         return current_a * len(phases) * self.voltage_v / 1000
+
+    def least_time(self, energy_wh: int) -> timedelta:
+        """Where nobody saw how long a car stayed, it pays for the least time that its energy can have taken."""
+        return timedelta(hours=energy_wh / 1000 / self.max_kw)
 
     def watts(self, current_a: float, phases: Phases | None = None) -> float:
         return round(1000 * self.kw(current_a, phases or self.phases), 3)

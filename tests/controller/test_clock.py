@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from controller.core.controller import Controller, Memory
-from drivers.api import ChargerReading, Started, Status
+from drivers.api import ChargerReading, Started, Status, Stopped
 from simulator.car import Car
 from tests.controller.rig import rig
 from tests.controller.test_sessions import at, bills, make, plug, start
@@ -77,7 +77,7 @@ def test_session_begun_on_an_unset_clock_is_not_billed_for_the_years_until_it_is
     first.book.start(Started("CP1", 1, EPOCH, 0, None), first.clock.now)
     first.tell_time(EPOCH + timedelta(minutes=10), 600.0)
     second = Controller(config, first.memory(), NOON, 0.0)
-    second.book.start(Started("CP1", 1, at(5), 3000, None), at(5))
+    second.book.stop(Stopped("CP1", second.book.open["CP1"].transaction, at(5), 3000), at(5))
     assert bills(second)[0].billed_s == 15 * 60
 
 

@@ -161,3 +161,24 @@ def test_car_that_comes_while_the_register_reads_zero_pays_only_for_its_own_ener
     plug(controller, 480, Status.VACANT, last_wh)
     [bill] = bills(controller)
     assert (bill.energy_wh, bool(bill.review)) == (billed_wh, woken_wh == 200)
+
+
+@pytest.mark.parametrize(("sampled", "minutes"), [(True, 90), (False, 30)])
+def test_driver_whose_stop_was_lost_does_not_pay_for_the_empty_bay(sampled, minutes):
+    controller = make(pricing={"per_minute": 0.1})
+    session = start(controller)
+    if sampled:
+        controller.book.sample(Sampled("CP1", 1, session.transaction, at(90), 12_040), at(90))
+    start(controller, 3 * 24 * 60, meter_wh=12_040)  # 11.04 kWh take half an hour at 22.08 kW
+    assert bills(controller)[0].billed_s == 60 * minutes
+
+
+def test_car_that_is_charging_after_a_backup_was_restored_gets_a_bill_of_its_own():
+    controller = make()
+    old = start(controller)
+    controller.book.sample(Sampled("CP1", 1, old.transaction, at(30), 4000), at(30))
+    controller.book.sample(Sampled("CP1", 1, str(old.number - 5), at(-90), 500), at(31))  # from a backlog
+    newer = str(old.number + 80_000)
+    controller.book.sample(Sampled("CP1", 1, newer, at(1500), 60_000), at(1500))
+    stop(controller, newer, 1560, 69_000)
+    assert [(bill.energy_wh, bool(bill.review)) for bill in bills(controller)] == [(3000, True), (9000, True)]
