@@ -66,7 +66,7 @@ class ClockWatch:
         lead = stamp - now
         if self.in_doubt and abs(lead + self.last_jump) < min(abs(lead), CLOCK_SLACK):
             return min(now, stamp + self.last_jump)  # it still keeps the time that we told it before the jump
-        return stamp if -LATEST_REPORT <= lead <= CLOCK_SLACK else now
+        return stamp if -LATEST_REPORT <= lead <= NO_JUMP else now
 
     def _note_jump(self, jump: timedelta) -> None:
         self.last_jump, self._jumped_s = jump, self._now_s

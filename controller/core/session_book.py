@@ -77,6 +77,8 @@ class SessionBook:
         if running:
             self._close_without_stop(running, event.meter_wh, at, now)
         session = self.draft(event.charger, name, at, now, event.token)
+        if session.terms.per_minute and now - at > CLOCK_SLACK:
+            session = session.flagged("its start was reported late, or the charger's clock was slow")
         authorised = event.token is None or self.authorize(event.token)
         return self.record(
             replace(

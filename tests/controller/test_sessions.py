@@ -182,3 +182,16 @@ def test_car_that_is_charging_after_a_backup_was_restored_gets_a_bill_of_its_own
     controller.book.sample(Sampled("CP1", 1, newer, at(1500), 60_000), at(1500))
     stop(controller, newer, 1560, 69_000)
     assert [(bill.energy_wh, bool(bill.review)) for bill in bills(controller)] == [(3000, True), (9000, True)]
+
+
+def test_charger_clock_that_is_ahead_does_not_shorten_the_time_billed():
+    controller = make(pricing={"per_minute": 0.1})
+    session = controller.book.start(Started("CP1", 1, at(4), 1000, "TAG"), at(0))
+    controller.book.stop(Stopped("CP1", session.transaction, at(34), 5000), at(30))
+    assert bills(controller)[0].billed_s == 1800
+
+
+def test_minutes_that_rest_on_a_charger_clock_that_may_be_slow_are_for_review():
+    controller = make(pricing={"per_minute": 0.1})
+    stop(controller, start(controller, -3 * 24 * 60, told_at=1), 60, 5000)
+    assert bills(controller)[0].review == ("its start was reported late, or the charger's clock was slow",)
