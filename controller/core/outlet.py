@@ -14,6 +14,7 @@ RAMP_S = 20.0  # many take longer to reach a higher one
 ANSWER_S = 2.0  # a charger that has not confirmed by now is not counted on to
 RETRY_S, LAST_RETRY_S = 3.0, 30.0
 LAPSE_MARGIN_S = 15.0
+ABANDONED_S = 60.0  # a vacant connector that refuses grants for this long has lost its transaction
 TOLERANCE_A = 0.5
 ROUNDING_A = 0.06
 DEFIANCE_A = 4.0  # a car that exceeds its limit by less is still following it
@@ -41,6 +42,7 @@ class Outlet:
         self.reachable = False
         self.status = Status.UNKNOWN
         self.transaction: str | None = None
+        self._abandoned: str | None = None  # a transaction that is over, though no stop has come
         self.car: Car | None = None
         self.currents_a: PerPhase | None = None  # on grid phases; None without a fresh measurement
         self.power_kw: float | None = None
@@ -138,6 +140,12 @@ class Outlet:
 
     def observe(self, reading: ChargerReading | None, transaction: str | None, now_s: float) -> None:
         self._now_s = now_s
+        if reading is None or reading.status is not Status.VACANT:
+            self._abandoned = None
+        elif self.car and self.unanswered_s > ABANDONED_S and reading.reachable and self.measured_a < DRAWING_A:
+            self._abandoned = self.transaction
+        if transaction == self._abandoned:
+            transaction = None
         if transaction != self.transaction:
             self._change_car(transaction)
         self._observed = True

@@ -154,3 +154,16 @@ def test_no_usable_capacity_is_left_idle(seed):
             # A car that has never run may turn out to use every phase.
             outlet.car.phases = len(car.phases)
             assert not fits(site, outlet, 1 if outlet.offer_a else connector.min_a), name
+
+
+def test_session_whose_stop_was_lost_gives_its_share_back():
+    story = Story(charger("A"), charger("B"), main={"limit_a": 32})
+    story.plug("A")
+    story.run(30)
+    story.world.outlets["A"].watchers.clear()  # after a power cut it knows of no transaction
+    story.chargers["A"].limit = lambda grant, now_s: setattr(story.chargers["A"], "_confirmation", None)
+    story.unplug("A")
+    story.plug("B")
+    story.run(180)
+    assert story.draws_a == [0, 32]
+    assert story.world.longest_excess_s == 0
