@@ -89,7 +89,7 @@ class Devices:
                 password=(charger.password and charger.password.get_secret_value()) or None,
                 connectors=charger.connectors,
                 failsafe_a=connector.failsafe_a,
-                failsafe_w=connector.watts(connector.failsafe_a),
+                failsafe_w=connector.failsafe_w,
                 prefers_watts=charger.is_dc,
                 grant_s=charger.grant_s,
                 meter_interval_s=config.ocpp.meter_interval_s,

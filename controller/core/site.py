@@ -71,6 +71,11 @@ class Connector:
     def max_kw(self) -> float:
         return self.kw(self.max_a, self.phases)
 
+    @property
+    def failsafe_w(self) -> float:
+        """On AC, the next car may take all of it from one phase."""
+        return self.watts(self.failsafe_a, self.phases if self.is_dc else self.phases[:1])
+
     def kw(self, current_a: float, phases: Phases) -> float:
         return current_a * len(phases) * self.voltage_v / 1000
 
