@@ -47,7 +47,7 @@ class Flicker:
 
     def __init__(self) -> None:
         self._last: Quantities = (0.0,) * 4
-        self._read_s = self._moved_s = -math.inf
+        self._read_s = self.moved_s = -math.inf
         self._rose = False
         self._turns = self._still = 0
 
@@ -58,14 +58,11 @@ class Flicker:
                 self._still += 1
             else:
                 rose = sum(shown) > sum(self._last)
-                slight = (
-                    max(abs(now_a - last_a) for now_a, last_a in zip(shown[:POWER], self._last, strict=False))
-                    < FLICKER_A
-                )
+                slight = all(abs(shown[phase] - self._last[phase]) < FLICKER_A for phase in range(POWER))
                 # A meter that also rests when it is well proves nothing by resting.
                 self._turns = self._turns + (slight and rose != self._rose) if self._still <= 1 else 0
-                self._last, self._moved_s, self._rose, self._still = shown, at_s, rose, 0
-        resting = self._still >= STILL_READINGS and at_s - self._moved_s >= STILL_READINGS
+                self._last, self.moved_s, self._rose, self._still = shown, at_s, rose, 0
+        resting = self._still >= STILL_READINGS and at_s - self.moved_s >= STILL_READINGS
         return resting and self._turns >= FLICKERS and max(map(abs, shown[:POWER])) >= NOTICEABLE_A
 
 
@@ -125,6 +122,7 @@ class OtherLoad:
 
     def _implausibility(self, shown: Quantities, at_s: float, least: Quantities, most: Quantities) -> str:
         if self._flicker.is_frozen(shown, at_s):
+            self._usable_s = min(self._usable_s, self._flicker.moved_s)  # the readings since were no readings
             return "its reading has frozen"
         if shown != self._last_shown:
             self._last_shown, self._possible_when_it_moved = shown, most
