@@ -18,6 +18,8 @@ class Need:
     hours_left: float
     max_kw: float
     loads: Loads = ()
+    possible_kw: float = 0.0  # a rate above `max_kw` that it has not been seen to refuse
+    doubtful_h: float = 0.0  # the last of `hours_left`, in which it may well have gone
 
     @property
     def laxity_h(self) -> float:

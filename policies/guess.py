@@ -11,11 +11,12 @@ CAUTION_H, CHARGING_SHARE = 1.2, 0.47
 SURPRISE_WEIGHT, SURPRISE_H = 0.046, 3.0  # a car may outdo all that are like it
 FLOOR_WEIGHT = 1e-3
 LONGEST_H, LONGEST_CHARGING_H = 336.0, 24.0  # keep the exponentials finite
-PLANNED_CHARGING_QUANTILE, PLANNED_STAY_QUANTILE = 0.5, 0.15
+PLANNED_CHARGING_QUANTILE, PLANNED_STAY_QUANTILE = 0.5, 0.5
+SAFE_STAY_QUANTILE = 0.01
 
 
 class Guess:
-    """Both methods give the energy and the hours still to come, for a car that is still there and still drawing."""
+    """`hedged` and `likely` give the energy and the hours still to come, for a car that is still there and still drawing."""
 
     def __init__(self, stays_h: Floats, energies_kwh: Floats, weights: Floats, max_kw: float) -> None:
         self._max_kw = max_kw
@@ -42,6 +43,10 @@ class Guess:
         """For planning: quantiles of the outcomes that are still possible."""
         charging_h = self._charging.more_h(taken_kwh / self._max_kw, PLANNED_CHARGING_QUANTILE)
         return self._max_kw * charging_h, self._stays.more_h(elapsed_h, PLANNED_STAY_QUANTILE)
+
+    def safe_h(self, elapsed_h: float) -> float:
+        """How much longer it is all but sure to stay."""
+        return self._stays.more_h(elapsed_h, SAFE_STAY_QUANTILE)
 
 
 class _Spread:

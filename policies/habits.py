@@ -30,7 +30,7 @@ FADE_PER_DISTANCE, RANK_OFFSET = 0.52, 2.85
 STATED_STAY_POWER = 0.38  # a statement twice as long makes the stay 2 ** 0.38 times as long
 SAME_DEPARTURE_SHARE, MOST_SHIFT_H = 0.71, 2.0  # who comes later mostly leaves at the usual time
 # Until there is a history, a statement is believed, with some doubt about the departure.
-PRIOR_STAYS, PRIOR_VISITS = np.array([0.75, 0.85, 0.95, 1.0, 1.0]), 40
+PRIOR_STAYS, PRIOR_VISITS = np.array([0.65, 0.75, 0.85, 0.95, 1.0]), 40
 
 
 @dataclass(frozen=True, slots=True)

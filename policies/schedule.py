@@ -17,6 +17,9 @@ class Job(NamedTuple):
     energy_kwh: float
     max_kw: float
     loads: Loads
+    # From `safe_h` on, each hour adds this to the cost of a kWh.
+    safe_h: float = 0.0
+    risk_per_kwh_h: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,8 +70,12 @@ def cheapest_schedule(
     start_h, end_h, wanted_kwh, max_kw = np.array([job[:4] for job in jobs]).reshape(-1, 4).T
     job, period, present_h = _overlaps(start_h, end_h, periods.edges_h)
     waited_h = np.maximum(0.0, periods.edges_h[period] - start_h[job])
+    safe_h, risk_per_kwh_h = np.array([each[5:] for each in jobs]).reshape(-1, 2)[job].T
+    risk_per_kwh = risk_per_kwh_h * np.maximum(0.0, periods.edges_h[period] + present_h / 2 - safe_h)
+    # The risk is never a reason to give a kWh up.
+    costs = delay_per_kwh_h * waited_h + np.minimum(risk_per_kwh, worth_per_kwh / 3) - worth_per_kwh
     programme = Programme()
-    energy = programme.variables(delay_per_kwh_h * waited_h - worth_per_kwh, most=max_kw[job] * present_h)
+    energy = programme.variables(costs, most=max_kw[job] * present_h)
     programme.put(programme.rows(most=wanted_kwh)[job], energy)
     lengths_h = periods.lengths_h
     for limit, weights in _binding_limits(jobs, max_kw, limits):

@@ -32,7 +32,8 @@ class Visit:
     remaining_kwh: float
     hours_left: float
     authorised: bool = True
-    likely: tuple[float, float] | None = None  # the same two without a hedge, where they have been learned
+    # Where they have been learned: the same two without a hedge, and how many of those hours are in doubt.
+    likely: tuple[float, float, float] | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -202,7 +203,8 @@ def _wanted(visit: Visit) -> tuple[float, float]:
 
 
 def _planned_need(visit: Visit, car: Car) -> Need:
-    remaining_kwh, hours_left = visit.likely or _wanted(visit)
+    remaining_kwh, hours_left, doubtful_h = visit.likely or (*_wanted(visit), 0.0)
     # A car that cannot wait is planned at the rate that it needs, whether or not it has shown that rate yet.
     needed_kw = remaining_kwh / hours_left if hours_left > 0 else math.inf
-    return Need(remaining_kwh, hours_left, min(car.most_kw, max(car.sure_kw, needed_kw)))
+    max_kw = min(car.most_kw, max(car.sure_kw, needed_kw))
+    return Need(remaining_kwh, hours_left, max_kw, possible_kw=car.most_kw, doubtful_h=doubtful_h)

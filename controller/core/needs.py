@@ -61,7 +61,7 @@ class Needs:
             stated_kwh = min((came.stated_kwh or 0.0) - taken_kwh, stated_h * max_kw)
             if stated_h - stated_kwh / max_kw < PROMISE_MARGIN_H:
                 likely_h = min(likely_h, max(likely_kwh, STILL_DRAWING_KWH) / max_kw)
-        likely = max(likely_kwh, STILL_DRAWING_KWH), likely_h
+        likely = max(likely_kwh, STILL_DRAWING_KWH), likely_h, max(0.0, likely_h - guess.safe_h(elapsed_h))
         return Visit(session.transaction, max(hedged_kwh, 1e-3), hedged_h, session.authorised, likely)
 
     def _guess(self, session: Session, max_kw: float) -> tuple[Arrival, Guess]:

@@ -1,17 +1,22 @@
 """One plan for each slot."""
 
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
 
-from policies.api import TARIFF_STEP_H, Advice, Situation
+from policies.api import TARIFF_STEP_H, Advice, Need, Situation
 from policies.arrays import Floats
 from policies.planner.outlook import expected_cars, peak_target_kw, recent
-from policies.schedule import DemandCharge, Job, Periods, cheapest_schedule
+from policies.schedule import DemandCharge, Job, Periods, Schedule, cheapest_schedule
 
 DELAY_SHARE_PER_H = 0.01  # of the dearest price; a car may leave early, so waiting is not free
 TARGET_SPREAD_H = 10  # a peak that is needed for fewer hours a month is not paid for before the need comes
 OTHER_LOAD_FADE_H = 1.5  # today's departure from the usual other load is expected to fade over this time
+LEFT_BY_THEN = 0.5  # the chance that a car has gone when its expected stay ends
+# Where the connection is the bottleneck, early leavers go short as it is, so the plan takes less risk with them.
+CROWDED_CAUTION, CROWDED_PEAK_SHARE = 6.0, 0.98
+CATCH_UP = 1.1  # times the peak, to fill a quarter of an hour that began below it
 HORIZON_STEPS = 96
 EDGES = (0, 1, 2, 4, 8, 12, 16, 24, 32, 48, 64, 80, HORIZON_STEPS)  # in tariff steps, besides each change of price
 TIME_LIMIT_S = 3.0
@@ -22,6 +27,7 @@ class Planner:
         self._day: date | None = None
         self._expected: list[Job] = []
         self._target_kw = 0.0
+        self._caution = 1.0
 
     def advise(self, situation: Situation) -> Advice:
         supply, now = situation.supply, situation.now
@@ -33,12 +39,7 @@ class Planner:
 
         past_h = (now.minute % 15 * 60 + now.second) / 3600
         hour = now.hour + now.minute / 60
-        cars = [
-            Job(
-                0.0, max(need.hours_left, need.remaining_kwh / need.max_kw), need.remaining_kwh, need.max_kw, need.loads
-            )
-            for need in situation.needs
-        ]
+        cars = [_job(need, self._caution * max(situation.prices.base, _dearest(situation))) for need in situation.needs]
         last_h = max(car.end_h for car in cars)
         coming = [
             job._replace(start_h=job.start_h - hour, end_h=job.end_h - hour)
@@ -53,11 +54,13 @@ class Planner:
             cars + coming, periods, supply.limits, demand, worth, delay, time_limit=TIME_LIMIT_S, presolve="off"
         )
 
-        total_kw = max(float(plan.total_kw[0]), -supply.other_kw * (supply.feed_in_per_kwh <= periods.per_kwh.min()))
-        if _nothing_cheaper(periods, last_h, delay):  # so a car that takes more than it was thought to may have it
-            free_kwh = float(plan.peak_kw[0]) * TARIFF_STEP_H - supply.quarter_kwh
-            free_kw = min(float(plan.peak_kw[0]) * 1.1, free_kwh / (TARIFF_STEP_H - past_h)) - supply.other_kw
-            total_kw = max(total_kw, free_kw if supply.demand_per_kw else np.inf)
+        peak_kw = float(plan.peak_kw[0])
+        rest_of_quarter_kw = (peak_kw * TARIFF_STEP_H - supply.quarter_kwh) / (TARIFF_STEP_H - past_h)
+        free_kw = min(CATCH_UP * peak_kw, rest_of_quarter_kw) - supply.other_kw if supply.demand_per_kw else np.inf
+        if not _nothing_cheaper(periods, last_h, delay):
+            free_kw = min(free_kw, _unheld_kw(situation.needs, plan, float(periods.lengths_h[0])))
+        surplus_kw = -supply.other_kw * (supply.feed_in_per_kwh <= periods.per_kwh.min())
+        total_kw = max(float(plan.total_kw[0]), free_kw, surplus_kw)
         shown = zip(periods.edges_h.tolist(), [*plan.total_kw.tolist(), 0.0], strict=True)
         return Advice(total_kw=max(0.0, total_kw), plan_kw=tuple(shown))
 
@@ -68,6 +71,27 @@ class Planner:
         self._expected = expected_cars(visits, days, midnight, situation.supply.usual_loads)
         worth = 2 * _dearest(situation) + situation.supply.demand_per_kw / TARGET_SPREAD_H
         self._target_kw = peak_target_kw(visits, days, midnight, situation.supply, worth)
+        self._caution = CROWDED_CAUTION if self._target_kw >= CROWDED_PEAK_SHARE * situation.limit_kw else 1.0
+
+
+def _job(need: Need, lost_per_kwh: float) -> Job:
+    """Energy that is planned for when the car may have gone is charged with that risk."""
+    end_h = max(need.hours_left, need.remaining_kwh / need.max_kw)
+    risk_per_kwh_h = LEFT_BY_THEN * lost_per_kwh / need.doubtful_h if need.doubtful_h > 0 else 0.0
+    safe_h = need.hours_left - need.doubtful_h
+    return Job(0.0, end_h, need.remaining_kwh, need.max_kw, need.loads, safe_h, risk_per_kwh_h)
+
+
+def _unheld_kw(needs: Sequence[Need], plan: Schedule, first_h: float) -> float:
+    """The first period's total, if each car that the plan does not hold back takes more than it was thought to."""
+    first = plan.periods == 0
+    planned_kwh = np.bincount(plan.jobs[first], plan.energy_kwh[first], len(needs))
+    return sum(
+        max(need.max_kw, need.possible_kw)
+        if kwh > min(need.remaining_kwh, need.max_kw * first_h) - 1e-6
+        else kwh / first_h
+        for need, kwh in zip(needs, planned_kwh.tolist(), strict=False)
+    )
 
 
 def _dearest(situation: Situation) -> float:

@@ -18,8 +18,8 @@ def guess(history, **said):
 
 
 def test_new_site_believes_the_stated_energy_and_plans_for_an_earlier_departure():
-    assert guess([], stated_kwh=30, stated_h=10).likely(0, 0) == pytest.approx((30, 7.5))
-    assert guess([]).likely(1, 5) == pytest.approx((15, 3.5))
+    assert guess([], stated_kwh=30, stated_h=10).likely(0, 0) == pytest.approx((30, 8.5))
+    assert guess([]).likely(1, 5) == pytest.approx((15, 4.1))
 
 
 def test_drivers_who_ask_for_twice_what_they_take_are_planned_for_half():
