@@ -88,6 +88,7 @@ class Situation:
     delivered_kwh: float  # since the slot before
     supply: Supply = Supply()
     history: tuple[PastVisit, ...] = ()  # the latest ended sessions, oldest first
+    connectors: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,6 +96,11 @@ class Advice:
     price_per_kwh: float | None = None  # None: the base price
     total_kw: float | None = None  # None: as much as the limits allow
     plan_kw: tuple[tuple[float, float], ...] = ()  # for display: hours from now, and the total intended from then
+    best_per_kwh: float | None = None  # if the price is an experiment, the one that the policy thinks best
+
+
+class Diverged(Exception):
+    """What a learner has learned is no longer fit for use. It is then restored to an earlier state."""
 
 
 class Policy(Protocol):

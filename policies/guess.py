@@ -16,7 +16,7 @@ SAFE_STAY_QUANTILE = 0.01
 
 
 class Guess:
-    """`hedged` and `likely` give the energy and the hours still to come, for a car that is still there and still drawing."""
+    """`hedged` and `likely` give the energy and the hours still to come, for a car that is still drawing."""
 
     def __init__(self, stays_h: Floats, energies_kwh: Floats, weights: Floats, max_kw: float) -> None:
         self._max_kw = max_kw

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.shared import BAD_INPUT, FAILURE, AsJson, fail, print_json, print_table
+from controller.cli.shared import BAD_INPUT, AsJson, fail, print_json, print_table
 from controller.config import ConfigError
 from controller.text import UnreadableFile
 from simulator.cli.file_flags import FileFlags, file_flags
-from simulator.cli.output import progress_bar
+from simulator.cli.output import check_output, progress_bar, writing
 
 if TYPE_CHECKING:
     from simulator.backtest.accounts import Draws
@@ -53,7 +53,7 @@ def backtest(
     if trace and len(policies) > 1:
         fail("--trace needs exactly one --policy", BAD_INPUT)
     for path in filter(None, (report, trace)):
-        _check_output(path, [sessions, prices, solar])
+        check_output(path, sessions, prices, solar)
     inputs = Inputs(
         File(sessions, session_flags.options, session_flags.spell),
         File(prices, price_flags.options, price_flags.spell) if prices else None,
@@ -69,28 +69,19 @@ def backtest(
         fail(error, BAD_INPUT)
     with progress_bar("Days replayed", comparison.days) as advance:
         result, draws = comparison.run(inputs.notes, advance)
-    try:
+    with writing():
         if trace:
             _write_trace(trace, comparison.problem, draws)
         if report:
             from simulator.backtest.report import write_report
 
             write_report(result, report)
-    except OSError as error:
-        fail(f"{error.filename}: cannot be written: {error.strerror}", FAILURE)
     if as_json:
         print_json(document_of(result, inputs.left_out))
         return
     print(f"{result.site}: {len(result.visits):,} sessions, {result.limit_kw:g} kW, amounts in {result.currency}\n")
     print_table(HEADINGS, rows_of(result))
     print("", "Total is the bill plus the revenue lost on undelivered energy.", *result.notes, sep="\n")
-
-
-def _check_output(path: Path, inputs: list[Path | None]) -> None:
-    if path.is_dir() or not path.absolute().parent.is_dir():
-        fail(f"{path}: name a file in a folder that exists", BAD_INPUT)
-    if any(each and each.resolve() == path.resolve() for each in inputs):
-        fail(f"{path} is an input, and would be overwritten; name another file", BAD_INPUT)
 
 
 def _write_trace(path: Path, problem: "Problem", draws: "Draws") -> None:

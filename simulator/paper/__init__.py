@@ -1,0 +1,6 @@
+"""The papers' experiments, repeated. Each module's `run` takes a `Setting` and returns `Findings`."""
+
+EXPERIMENTS = {
+    "sarsa": "simulator.paper.sarsa",
+    "fast-charging": "simulator.paper.fast_charging",
+}
