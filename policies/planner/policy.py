@@ -27,7 +27,6 @@ class Planner:
         self._day: date | None = None
         self._expected: list[Job] = []
         self._target_kw = 0.0
-        self._caution = 1.0
 
     def advise(self, situation: Situation) -> Advice:
         supply, now = situation.supply, situation.now
@@ -39,7 +38,8 @@ class Planner:
 
         past_h = (now.minute % 15 * 60 + now.second) / 3600
         hour = now.hour + now.minute / 60
-        cars = [_job(need, self._caution * max(situation.prices.base, _dearest(situation))) for need in situation.needs]
+        caution = CROWDED_CAUTION if paid_kw - supply.other_kw >= CROWDED_PEAK_SHARE * situation.limit_kw else 1.0
+        cars = [_job(need, caution * max(situation.prices.base, _dearest(situation))) for need in situation.needs]
         last_h = max(car.end_h for car in cars)
         coming = [
             job._replace(start_h=job.start_h - hour, end_h=job.end_h - hour)
@@ -71,7 +71,6 @@ class Planner:
         self._expected = expected_cars(visits, days, midnight, situation.supply.usual_loads)
         worth = 2 * _dearest(situation) + situation.supply.demand_per_kw / TARGET_SPREAD_H
         self._target_kw = peak_target_kw(visits, days, midnight, situation.supply, worth)
-        self._caution = CROWDED_CAUTION if self._target_kw >= CROWDED_PEAK_SHARE * situation.limit_kw else 1.0
 
 
 def _job(need: Need, lost_per_kwh: float) -> Job:
