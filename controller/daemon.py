@@ -77,7 +77,7 @@ class Daemon:
         self._recorder = recorder = Recorder(controller, self._store, stored, reports=config.mqtt is not None)
         desk = FrontDesk(controller.book, recorder, clock, loop.hurry)
         self._devices = Devices(config, controller.site, clock, desk, loop.hurry)
-        self._policies = PolicyRunner(controller, recorder, stored.state, clock)
+        self._policies = PolicyRunner(controller, recorder, clock)
         self._housekeeping = Housekeeping(controller, self._store, recorder, stored.state)
         self._price_file = PriceFile(config.tariff.file, config, controller.tariff) if config.tariff.file else None
         self._is_forecasting = False
@@ -103,8 +103,7 @@ class Daemon:
 
     def _troubles(self) -> Iterator[Alarm]:
         yield from device_alarms(self.controller.cycle)
-        if problem := self._policies.problem:
-            yield Alarm(Trouble.POLICY, "policy", f"the policy {problem}; charging by plain LLF at the base price")
+        yield from self._policies.alarms()
         if problem := self.controller.clock.problem:
             yield Alarm(Trouble.CLOCK, "clock", problem)
         yield from self._store.alarms()
@@ -120,6 +119,7 @@ class Daemon:
 
     async def _settle(self) -> bool:
         self._loop.hurry()
+        self._policies.notice_changes()
         return await self._recorder.commit()
 
     async def _save_everything(self) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 from controller.config.fields import PHASES
 from controller.core.controller import Controller
 from controller.core.outlet import Outlet
+from controller.core.price_board import Posting
 from controller.core.reasons import Alarm
 from controller.core.session import Session
 from controller.core.site import POWER, Circuit
@@ -62,6 +63,15 @@ def price_document(controller: Controller) -> Document:
         "prices_include_tax": terms.prices_include_tax,
         "currency": controller.config.site.currency,
         "since": timestamp(posted.since) if posted else None,
+    }
+
+
+def posting_document(posting: Posting) -> Document:
+    return {
+        "since": timestamp(posting.since),
+        "price_per_kwh": float(posting.price_per_kwh),
+        "price_per_minute": float(posting.offers[0].per_minute),
+        "shadow_price": None if posting.shadow is None else float(posting.shadow),
     }
 
 
@@ -134,6 +144,8 @@ def site_document(controller: Controller, alarms: Iterable[Alarm]) -> Document:
         "site": controller.config.site.id,
         "price_per_kwh": float(controller.prices.price_per_kwh),
         "currency": controller.config.site.currency,
+        "pricing_policy": controller.pricing_policy,
+        "shadow_price": None if controller.prices.shadow is None else float(controller.prices.shadow),
         "cars": len(controller.book.open),
         "power_kw": round(sum(outlet.power_kw or 0.0 for outlet in controller.cycle.outlets.values()), 2),
         "limit_kw": round(controller.decision.limit_kw, 2),

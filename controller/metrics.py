@@ -49,6 +49,7 @@ class Metrics(Collector):
         site = site_document(self.controller, ())
         yield _gauge("site_info", "The site's id and currency", {(site["site"], site["currency"]): 1}, "id", "currency")
         yield _gauge("price_per_kwh", "The posted price", {(): site["price_per_kwh"]})
+        yield _gauge("shadow_price", "What the policy in shadow mode would post", {(): site["shadow_price"]})
         yield _gauge("charging_power_watts", "What the chargers draw", {(): site["power_kw"] * 1000})
         yield _gauge("charging_limit_watts", "The most that the chargers can have", {(): site["limit_kw"] * 1000})
         cap = self.controller.grid_limit

@@ -14,18 +14,16 @@ from controller.core.series import Series
 from controller.core.tariff import Tariff
 from controller.files.prices import read_prices
 from controller.files.reading import Reading
-from controller.text import UnreadableFile
+from controller.text import UnreadableFile, file_version
 from controller.worker import Worker
 
 LOOK_EVERY_CYCLES = 5
-
-Version = tuple[int, ...]
 
 log = logging.getLogger(__name__)
 
 
 def read_price_file(path: Path, config: Config) -> Reading[Series]:
-    if (version := _version(path)) and not stat.S_ISREG(version[0]):  # reading a pipe might never end
+    if (version := file_version(path)) and not stat.S_ISREG(version[0]):  # reading a pipe might never end
         raise UnreadableFile(f"{path}: not a regular file")
     site = config.site
     reading = read_prices(path, ZoneInfo(site.timezone), config.tariff.file_options, "tariff.file_options.{}".format)
@@ -59,11 +57,11 @@ class PriceFile:
     async def run(self) -> None:
         worker, loop = Worker("prices"), asyncio.get_running_loop()
         try:
-            loaded = seen = await loop.run_in_executor(worker, _version, self._path)
+            loaded = seen = await loop.run_in_executor(worker, file_version, self._path)
             await self._load(worker)
             while True:
                 await asyncio.sleep(LOOK_EVERY_CYCLES * self._config.control.cycle_s)
-                earlier, seen = seen, await loop.run_in_executor(worker, _version, self._path)
+                earlier, seen = seen, await loop.run_in_executor(worker, file_version, self._path)
                 if seen == earlier and seen != loaded:  # a file that is still changing may be half written
                     loaded = seen
                     await self._load(worker)
@@ -85,15 +83,6 @@ class PriceFile:
     def _read(self) -> tuple[Reading[Series], str]:
         reading = read_price_file(self._path, self._config)
         return reading, summary(self._path, reading, ZoneInfo(self._config.site.timezone))
-
-
-def _version(path: Path) -> Version:
-    """Changes with the file's content and permissions. Empty if there is no file."""
-    try:
-        status = path.stat()
-    except OSError:
-        return ()
-    return status.st_mode, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 def _one_line(text: str) -> str:

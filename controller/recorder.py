@@ -18,6 +18,7 @@ STATE_KEYS = {
     "failsafes_a",
     "registers",
     "commanded_prices",
+    "policy",
     "grid_limit",
     "clock",
     "load",
@@ -56,6 +57,9 @@ class Recorder:
         if self._state.get(key) != value:
             self._state[key] = self._store.pending.state[key] = value
 
+    def recalled(self, key: str) -> Any:
+        return self._state.get(key)
+
     def report(self, events: Iterable[Event]) -> None:
         if self._reports:
             for event in events:
@@ -84,7 +88,7 @@ class Recorder:
         gist = (
             [outlet.known_failsafe_a for outlet in controller.cycle.outlets.values()],
             [register.energy_wh for register in controller.plugs.registers.values()],
-            (controller.grid_limit, controller.clock.is_set, controller.clock.last_jump),
+            (controller.grid_limit, controller.policy, controller.clock.is_set, controller.clock.last_jump),
             controller.tariff.commanded,
         )
         if sessions or gist != self._gist:

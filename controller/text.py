@@ -26,6 +26,15 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     return content
 
 
+def file_version(path: Path) -> tuple[int, ...]:
+    """Changes with the file's content and permissions. Empty if there is no file."""
+    try:
+        status = path.stat()
+    except OSError:
+        return ()
+    return status.st_mode, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
 def read_text(path: Path, max_bytes: int) -> str:
     content = read_bytes(path, max_bytes)
     encoding = encoding_of(content)

@@ -3,6 +3,10 @@
 from collections.abc import Callable, Mapping
 
 from policies.api import Policy
+from policies.fang.actor_critic import ActorCritic
+from policies.fang.policy import HourlyPrices
+from policies.fang.q_learning import QLearning
+from policies.fang.table import Table
 from policies.plain import Plain
 from policies.sarsa import Sarsa
 
@@ -18,6 +22,9 @@ def _planner(seed: int) -> Policy:
 PRICING: Mapping[str, Factory] = {
     "flat": lambda seed: Plain(),
     "sarsa": Sarsa,
+    "vi": lambda seed: HourlyPrices(Table, seed),
+    "q-learning": lambda seed: HourlyPrices(QLearning, seed),
+    "actor-critic": lambda seed: HourlyPrices(ActorCritic, seed),
 }
 
 CHARGING: Mapping[str, Factory] = {

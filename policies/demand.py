@@ -21,6 +21,11 @@ _LEAST_ELASTICITY, _MOST_ELASTICITY = 0.1, 4.0
 _LEAST_KW = 0.1  # with no demand at all, every price would be as good as any other
 
 
+def hour_of(at: datetime) -> int:
+    """0 to 23 on a weekday, 24 to 47 at the weekend."""
+    return at.hour + 24 * (at.weekday() >= 5)
+
+
 @dataclass(frozen=True, slots=True)
 class DemandCurve:
     reference_per_kwh: float
@@ -47,11 +52,15 @@ class DemandHistory:
     """Fading sums for each hour: of time, time x price, time x price², kWh, kWh x price and each sale's kWh²."""
 
     sums: Floats = field(default_factory=lambda: np.zeros((6, _HOURS)))
+    memory_h: float = _MEMORY_H
 
     def record(self, start: datetime, duration_h: float, price_per_kwh: float, sales_kwh: Sequence[float]) -> None:
+        self.record_at(hour_of(start), duration_h, price_per_kwh, sales_kwh)
+
+    def record_at(self, hour: int, duration_h: float, price_per_kwh: float, sales_kwh: Sequence[float]) -> None:
         sold_kwh = sum(sales_kwh)
-        of_hour = self.sums[:, start.hour + 24 * (start.weekday() >= 5)]
-        of_hour *= np.exp(-duration_h / _MEMORY_H)
+        of_hour = self.sums[:, hour]
+        of_hour *= np.exp(-duration_h / self.memory_h)
         of_hour += (
             duration_h,
             duration_h * price_per_kwh,

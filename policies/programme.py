@@ -6,9 +6,7 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from policies.arrays import Floats
-
-Places = NDArray[np.intp]
+from policies.arrays import Floats, Places
 
 
 class Unsolved(Exception):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from policies.api import Loads
-from policies.arrays import Floats
-from policies.programme import Places, Programme
+from policies.arrays import Floats, Places
+from policies.programme import Programme
 
 
 class Job(NamedTuple):

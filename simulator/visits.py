@@ -16,6 +16,7 @@ class Visit:
     stated_departure: datetime | None = None
     token: str | None = None
     max_kw: float | None = None  # the most that the car drew
+    price_per_kwh: float | None = None  # that the driver paid
 
     @property
     def stay_h(self) -> float:

@@ -9,10 +9,11 @@ from controller.text import UnreadableFile
 
 
 def check(config_path: ConfigPath, as_json: AsJson = False) -> None:
-    """Validate the config and its price file. Exits 2 with the key, the value and the mend."""
+    """Validate the config and the files that it names. Exits 2 with the key, the value and the mend."""
     try:
         config = load_config(config_path)
         price_file, price_warnings = _read_prices(config)
+        _read_policy(config)
     except ConfigError as error:
         if as_json:
             print_json({"ok": False, "errors": str(error).splitlines()})
@@ -28,6 +29,15 @@ def check(config_path: ConfigPath, as_json: AsJson = False) -> None:
     print(f"{config_path} is valid: site {config.site.id} with {counts}")
     if price_file:
         print(price_file)
+
+
+def _read_policy(config: Config) -> None:
+    from controller.policy_file import UnfitPolicy, configured_policy
+
+    try:
+        configured_policy(config)
+    except UnfitPolicy as error:
+        raise ConfigError(f"pricing.policy_file: {error}") from None
 
 
 def _read_prices(config: Config) -> tuple[str | None, list[str]]:

@@ -16,6 +16,7 @@ from controller.text import UnreadableFile, read_text
 
 MAX_BYTES = 2_000_000
 SECRET_KEYS = {"password", "token", "tokens"}
+PATH_KEYS = (("site", "state_dir"), ("tariff", "file"), ("pricing", "policy_file"))  # relative to the config
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -27,9 +28,12 @@ class ConfigError(Exception):
 def load_config(path: Path) -> Config:
     config = validate(Config, read_toml(path), str(path))
     folder = path.absolute().parent
-    site = config.site.model_copy(update={"state_dir": folder / config.site.state_dir})
-    tariff = config.tariff.model_copy(update={"file": config.tariff.file and folder / config.tariff.file})
-    return config.model_copy(update={"site": site, "tariff": tariff})
+    sections: dict[str, BaseModel] = {}
+    for name, key in PATH_KEYS:
+        section = getattr(config, name)
+        if path_there := section and getattr(section, key):
+            sections[name] = sections.get(name, section).model_copy(update={key: folder / path_there})
+    return config.model_copy(update=sections)
 
 
 def parse_config(settings: Mapping[str, Any]) -> Config:

@@ -1,11 +1,12 @@
 """The config of what drivers pay."""
 
 from decimal import Decimal
-from typing import Annotated, Self
+from pathlib import Path
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
-from controller.config.fields import Mistake, Money, Name, NotNegative, Section, folded, one_of
+from controller.config.fields import Mistake, Money, Name, NotNegative, Number, Section, folded, one_of
 from policies.catalogue import PRICING
 
 
@@ -29,10 +30,18 @@ class GroupConfig(Section):
 
 class PricingConfig(Section):
     policy: Annotated[str, one_of(lambda: PRICING)] = "flat"
+    policy_file: Path | None = None
+    shadow: bool = False
+    steers: Literal["per_kwh", "per_minute"] | None = None
+    max_step: Annotated[Decimal, Field(gt=0, le=10)] = Decimal("0.25")  # of the base price, as is the next
+    max_exploration_step: Annotated[Decimal, Field(ge=0, le=10)] = Decimal("0.25")
+    max_exploration_share: Annotated[Number, Field(ge=0, le=1)] = 0.3
     base_per_kwh: Money = Decimal(0)
     floor_per_kwh: Money | None = None
     ceiling_per_kwh: Money | None = None
     per_minute: Money = Decimal(0)
+    floor_per_minute: Money | None = None
+    ceiling_per_minute: Money | None = None
     start_fee: Money = Decimal(0)
     idle_per_minute: Money = Decimal(0)
     idle_grace_s: NotNegative = 1800
@@ -41,19 +50,31 @@ class PricingConfig(Section):
     group: Annotated[tuple[GroupConfig, ...], Field(max_length=100)] = ()
 
     @property
+    def steered(self) -> str:
+        """The price that policies move."""
+        return self.steers or ("per_minute" if self.per_minute and not self.base_per_kwh else "per_kwh")
+
+    @property
+    def base(self) -> Decimal:
+        return self.per_minute if self.steered == "per_minute" else self.base_per_kwh
+
+    @property
     def floor(self) -> Decimal:
-        return self.base_per_kwh / 2 if self.floor_per_kwh is None else self.floor_per_kwh
+        floor = self.floor_per_minute if self.steered == "per_minute" else self.floor_per_kwh
+        return self.base / 2 if floor is None else floor
 
     @property
     def ceiling(self) -> Decimal:
-        return self.base_per_kwh * 2 if self.ceiling_per_kwh is None else self.ceiling_per_kwh
+        ceiling = self.ceiling_per_minute if self.steered == "per_minute" else self.ceiling_per_kwh
+        return self.base * 2 if ceiling is None else ceiling
 
     @model_validator(mode="after")
     def _base_is_within_bounds(self) -> Self:
-        if self.floor > self.base_per_kwh:
-            raise Mistake(("floor_per_kwh",), self.floor, f"it must be at most base_per_kwh, {self.base_per_kwh}")
-        if self.ceiling < self.base_per_kwh:
-            raise Mistake(("ceiling_per_kwh",), self.ceiling, f"it must be at least base_per_kwh, {self.base_per_kwh}")
+        base = f"{'per_minute' if self.steered == 'per_minute' else 'base_per_kwh'}, {self.base}"
+        if self.floor > self.base:
+            raise Mistake((f"floor_{self.steered}",), self.floor, f"it must be at most {base}")
+        if self.ceiling < self.base:
+            raise Mistake((f"ceiling_{self.steered}",), self.ceiling, f"it must be at least {base}")
         return self
 
     @model_validator(mode="after")

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from controller.config import Config
+from controller.core.advisor import Choice
 from controller.core.clock_watch import ClockMark, ClockWatch
 from controller.core.cycle import Cycle, Decision, Snapshot
 from controller.core.guard import Guard
@@ -22,7 +23,7 @@ from controller.core.site import Site
 from controller.core.tariff import Tariff
 from controller.core.utility_meter import LoadRecord, UtilityMeter
 from drivers.api import ChargerReading, Measurement
-from policies.api import Advice, Loads, PastVisit, PriceRange, Situation, Supply
+from policies.api import Advice, Loads, PastVisit, Situation, Supply
 
 HOUR = timedelta(hours=1)
 LONGEST_GRID_LIMIT = timedelta(days=366)
@@ -52,6 +53,7 @@ class Memory:
     clock: ClockMark | None = None
     load: LoadRecord = field(default_factory=LoadRecord)
     commanded_prices: Series = field(default_factory=Series)
+    policy: Choice | None = None
     history: Sequence[PastVisit] = ()  # visits from before the ledger began
 
 
@@ -73,7 +75,9 @@ class Controller:
         now = self.clock.now
         self.grid_limit = memory.grid_limit
         self.prices = PriceBoard(config, memory.postings)
-        self.prices.open(now, now_s)
+        self.policy = memory.policy  # in place of the config's, or with a trained state
+        self.configured: Choice | None = None
+        self.prices.open(now, now_s, self.pricing_policy == "flat")
         self.book = SessionBook(config, self.site, self.prices, self.clock)
         self.book.resume(memory.sessions, now)
         self.plugs = PlugWatch(self.book, self.site.connectors, memory.registers)
@@ -93,6 +97,20 @@ class Controller:
         if self.clock.last_jump:
             self._follow_jump(self.clock.last_jump)
 
+    @property
+    def pricing_policy(self) -> str:
+        return self.policy.name if self.policy else self.config.pricing.policy
+
+    @property
+    def configured_mark(self) -> str:
+        return f"{self.config.pricing.policy} {self.configured.digest if self.configured else ''}"
+
+    def configure_policy(self, choice: Choice | None) -> None:
+        """Take in the config's policy file. A commanded policy stands until the config names another."""
+        self.configured = choice
+        if self.policy is None or self.policy.overrides != self.configured_mark:
+            self.policy = choice
+
     def memory(self) -> Memory:
         """What a restart at this instant would start from, had everything been stored."""
         failsafes_a = {name: outlet.known_failsafe_a for name, outlet in self.cycle.outlets.items()}
@@ -105,6 +123,7 @@ class Controller:
             self.clock.mark,
             self.utility.record,
             self.tariff.commanded,
+            self.policy,
         )
 
     def recall_late(self, memory: Memory) -> None:
@@ -142,8 +161,8 @@ class Controller:
 
     def situation(self, now: datetime, now_s: float) -> Situation:
         """What to ask the policy. Each sale is told once."""
-        pricing = self.config.pricing
-        sales, delivered_kwh = self._sales.take(self._believed_totals())
+        rules = self.prices.rules
+        sales, delivered_kwh = self._sales.take(self._believed_totals(), rules)
         return Situation(
             now=now.astimezone(self.zone),
             slot_h=self.config.control.slot_s / 3600,
@@ -152,13 +171,14 @@ class Controller:
             limit_kw=self.decision.limit_kw,
             least_kw=self.decision.least_kw,
             tariff_per_kwh=self.tariff.day_ahead(now),
-            prices=PriceRange(float(pricing.base_per_kwh), float(pricing.floor), float(pricing.ceiling)),
-            posted_per_kwh=float(self.prices.price_per_kwh),
+            prices=rules.range,
+            posted_per_kwh=rules.as_per_kwh(self.prices.terms),
             price_due=self.prices.due(now_s),
             sales=sales,
             delivered_kwh=delivered_kwh,
             supply=self._supply(now),
             history=self.needs.habits.history,
+            connectors=len(self.site.connectors),
         )
 
     def follow(self, advice: Advice | None, now: datetime, asked_s: float) -> None:
@@ -166,9 +186,9 @@ class Controller:
         self.total_kw = math.inf if advice is None or advice.total_kw is None else advice.total_kw
         self.plan_kw = tuple((now + at_h * HOUR, total_kw) for at_h, total_kw in advice.plan_kw) if advice else ()
         if advice is None:
-            self.prices.post(self.config.pricing.base_per_kwh, now)
+            self.prices.post(self.config.pricing.base, now)
         else:
-            self.prices.follow(advice.price_per_kwh, now, asked_s)
+            self.prices.follow(advice, now, asked_s)
 
     def state_need(
         self, connector_id: str, energy_kwh: float | None, departure: datetime | None, now: datetime
@@ -222,7 +242,7 @@ class Controller:
         """Nobody can tell which of the two times is right, so whatever is running keeps its length."""
         self.book.shift(jump)
         self.plugs.shift(jump)
-        self.prices.post(self.prices.price_per_kwh, self.clock.now)
+        self.prices.post(self.prices.price, self.clock.now, self.prices.shadow)
         if self.grid_limit:
             self.grid_limit = replace(self.grid_limit, until=self.grid_limit.until + jump)
 

@@ -1,4 +1,4 @@
-"""The price on offer to drivers, and the one place where a policy's price is bounded and rounded."""
+"""The price on offer to drivers, and those that were."""
 
 from bisect import bisect_right
 from collections.abc import Iterable
@@ -8,14 +8,16 @@ from decimal import Decimal
 
 from controller.config import Config
 from controller.core.clock_watch import LATEST_REPORT
-from controller.core.money import rounded
+from controller.core.price_rules import PriceRules
 from controller.core.terms import Terms, offers
+from policies.api import Advice
 
 
 @dataclass(frozen=True, slots=True)
 class Posting:
     since: datetime
     offers: tuple[Terms, ...]  # everybody's, then each group's
+    shadow: Decimal | None = None  # what a policy in shadow mode would have posted
 
     @property
     def price_per_kwh(self) -> Decimal:
@@ -25,6 +27,7 @@ class Posting:
 class PriceBoard:
     def __init__(self, config: Config, history: Iterable[Posting]) -> None:
         self._config = config
+        self.rules = PriceRules(config)
         self.history = list(history)
         self._reviewed_s: float | None = None
         self.unsaved: list[Posting] = []
@@ -35,45 +38,61 @@ class PriceBoard:
 
     @property
     def price_per_kwh(self) -> Decimal:
-        return self.history[-1].price_per_kwh if self.history else self._config.pricing.base_per_kwh
+        return self.terms.per_kwh
 
     def terms_at(self, at: datetime, group: str | None) -> Terms:
         """Where nothing is on record for that time or that group, the present settings at the base price."""
         index = bisect_right(self.history, at, key=lambda posting: posting.since)
         pricing = self._config.pricing
         posted = self.history[index - 1].offers if index else ()
-        return next(terms for terms in (*posted, *offers(pricing, pricing.base_per_kwh)) if terms.group == group)
+        return next(terms for terms in (*posted, *offers(pricing, pricing.base)) if terms.group == group)
 
-    def open(self, now: datetime, now_s: float) -> None:
+    @property
+    def terms(self) -> Terms:
+        """Everybody's, as they are posted now."""
+        pricing = self._config.pricing
+        return self.history[-1].offers[0] if self.history else offers(pricing, pricing.base)[0]
+
+    @property
+    def price(self) -> Decimal:
+        """The one that policies move."""
+        return self.rules.price_in(self.terms)
+
+    @property
+    def shadow(self) -> Decimal | None:
+        return self.history[-1].shadow if self.history else None
+
+    def open(self, now: datetime, now_s: float, is_flat: bool) -> None:
         """At start-up a learned price stands for the rest of its period, if the settings still allow it."""
         pricing, posted = self._config.pricing, self.posted
-        if posted is None or pricing.policy == "flat" or not pricing.floor <= posted.price_per_kwh <= pricing.ceiling:
-            self.post(pricing.base_per_kwh, now)
+        if posted is None or is_flat or pricing.shadow or self.rules.within_bounds(self.price) != self.price:
+            self.post(pricing.base, now)
             return
         if posted.since <= now:
             self._reviewed_s = now_s - (now - posted.since).total_seconds()
-        self.post(posted.price_per_kwh, now)
+        self.post(self.price, now)
 
     def due(self, now_s: float) -> bool:
         return self._reviewed_s is None or now_s - self._reviewed_s >= self._config.control.price_period_s - 1e-3
 
-    def follow(self, advised: float | None, now: datetime, now_s: float) -> None:
+    def follow(self, advice: Advice, now: datetime, now_s: float) -> None:
         if not self.due(now_s):
             return
         self._reviewed_s = now_s
         pricing = self._config.pricing
-        if advised is None or Decimal(str(advised)) == pricing.base_per_kwh:
-            self.post(pricing.base_per_kwh, now)
+        if advice.price_per_kwh is None:
+            self.post(pricing.base, now)
+        elif pricing.shadow:
+            self.post(pricing.base, now, self.rules.allowed(advice, self.price if self.shadow is None else self.shadow))
         else:
-            bounded = min(max(Decimal(str(advised)), pricing.floor), pricing.ceiling)
-            self.post(min(max(rounded(bounded, self._config.site.currency), pricing.floor), pricing.ceiling), now)
+            self.post(self.rules.allowed(advice, self.price), now)
 
-    def post(self, price_per_kwh: Decimal, now: datetime) -> None:
-        offered, posted = offers(self._config.pricing, price_per_kwh), self.posted
-        if posted and posted.offers == offered and posted.since <= now:
+    def post(self, price: Decimal, now: datetime, shadow: Decimal | None = None) -> None:
+        offered, posted = offers(self._config.pricing, price), self.posted
+        if posted and (posted.offers, posted.shadow) == (offered, shadow) and posted.since <= now:
             return
         # Chargers stamp whole seconds. A clock that was set back must not leave the history out of order.
-        posting = Posting(now.replace(microsecond=0), offered)
+        posting = Posting(now.replace(microsecond=0), offered, shadow)
         while self.history and self.history[-1].since >= posting.since:
             self.history.pop()
         self.history.append(posting)

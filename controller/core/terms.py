@@ -31,11 +31,11 @@ class Bill:
     total: Decimal
 
 
-def offers(pricing: PricingConfig, per_kwh: Decimal) -> tuple[Terms, ...]:
+def offers(pricing: PricingConfig, price: Decimal) -> tuple[Terms, ...]:
     """Everybody's terms at this posted price, then each group's."""
     public = Terms(
-        per_kwh,
-        pricing.per_minute,
+        price if pricing.steered == "per_kwh" else pricing.base_per_kwh,
+        price if pricing.steered == "per_minute" else pricing.per_minute,
         pricing.start_fee,
         pricing.idle_per_minute,
         pricing.idle_grace_s,

@@ -166,6 +166,13 @@ def read_sessions(state_dir: Path) -> list[Session]:
     return by_start(stored.then(waiting))
 
 
+def read_postings(state_dir: Path) -> list[Posting]:
+    if not os.path.lexists(state_dir / FILE_NAME):
+        return []
+    with reading(state_dir / FILE_NAME) as db:
+        return _postings(db).postings
+
+
 def by_start(records: Records) -> list[Session]:
     return sorted(records.sessions.values(), key=lambda session: session.started_at)
 

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from controller.core.price_rules import PriceRules
 from controller.core.site import POWER
 from policies.arrays import Floats
 from simulator.backtest.problem import STEP_H, STEPS_A_QUARTER, Problem
@@ -25,7 +26,7 @@ class Draws:
         cars = problem.cars
         return cls(
             np.array([car.visit.energy_kwh for car in cars]),
-            np.full(len(cars), float(problem.config.pricing.base_per_kwh)),
+            np.full(len(cars), PriceRules(problem.config).range.base),
             [np.zeros(car.end - car.first) for car in cars],
         )
 
@@ -46,6 +47,9 @@ def outcome_of(name: str, problem: Problem, draws: Draws) -> Outcome:
     delivered_kwh = np.array([kw.sum() * STEP_H for kw in draws.kw])
     # Where drivers pay less than the site, leaving them short must still not look like a gain.
     dearest = np.array([per_kwh[car.first : car.end].max(initial=0.0) for car in problem.cars])
+    recorded = Draws.none_yet(problem)
+    priced_away = float(recorded.wanted_kwh @ recorded.price_per_kwh - draws.wanted_kwh @ draws.price_per_kwh)
+    short = float(np.maximum(0, draws.wanted_kwh - delivered_kwh) @ np.maximum(draws.price_per_kwh, dearest))
     return Outcome(
         name=name,
         charging_kw=charging_kw,
@@ -58,7 +62,7 @@ def outcome_of(name: str, problem: Problem, draws: Draws) -> Outcome:
         grid_fees=float(bought_kwh @ problem.rates_per_kwh[1]),
         demand_charge=float(sum(peaks_kw) * tariff.demand_per_kw),
         revenue=float(delivered_kwh @ draws.price_per_kwh),
-        lost_revenue=float(np.maximum(0, draws.wanted_kwh - delivered_kwh) @ np.maximum(draws.price_per_kwh, dearest)),
+        lost_revenue=short + priced_away,
     )
 
 

@@ -7,16 +7,23 @@ from concurrent.futures import ProcessPoolExecutor, wait
 from dataclasses import dataclass, replace
 from multiprocessing import get_context
 from multiprocessing.sharedctypes import Synchronized
+from pathlib import Path
 
 from controller.config import ConfigError
 from controller.config.fields import suggest
-from policies.catalogue import CHARGING
+from controller.core.advisor import Choice
+from controller.core.price_rules import PriceRules
+from controller.policy_file import UnfitPolicy, read_policy
+from policies.catalogue import CHARGING, PRICING
+from policies.fang.policy import USUAL_BACKLOG
 from simulator.backtest import baselines
 from simulator.backtest.accounts import Draws, outcome_of
 from simulator.backtest.problem import Problem, limit_kw_of
 from simulator.backtest.replay import STEPS_A_DAY, Replay
 from simulator.backtest.results import EQUAL_SHARES, HINDSIGHT, NO_CONTROL, Backtest, Outcome
 from simulator.backtest.site import with_limit
+from simulator.motorists import Motorists
+from simulator.training.pricing import Training, trainable
 
 BASELINES: dict[str, Callable[[Problem], Draws]] = {
     NO_CONTROL: baselines.no_control,
@@ -24,6 +31,10 @@ BASELINES: dict[str, Callable[[Problem], Draws]] = {
     HINDSIGHT: baselines.hindsight,
 }
 SIZES = (0.2, 0.28, 0.36, 0.46, 0.65)  # as shares of the peak without control
+PRICE_NOTE = (
+    "Drivers react to prices as simulated, with the stated elasticity of {:g}. "
+    "Lost includes what other prices took in less than the base price, and is negative where they took in more."
+)
 
 _days_done: "Synchronized[int] | None" = None
 
@@ -32,6 +43,8 @@ _days_done: "Synchronized[int] | None" = None
 class Run:
     method: str
     problem: Problem
+    choice: Choice | None = None  # of a pricing policy
+    elasticity: float = 0.0
 
     @property
     def days(self) -> int:
@@ -39,13 +52,25 @@ class Run:
 
 
 class Comparison:
-    def __init__(self, problem: Problem, policies: Sequence[str], with_sizing: bool) -> None:
-        for name in policies:
-            if name not in CHARGING and name != "flat":
-                raise ConfigError(f'--policy "{name}": unknown; {suggest(name, CHARGING)}')
-        self.problem = problem
-        self._runs = [Run(method, problem) for method in (*policies, *BASELINES)]
-        self._sizing = _sizing_runs(problem, policies[0]) if with_sizing else []
+    def __init__(
+        self, problem: Problem, policies: Sequence[str], with_sizing: bool, elasticity: float | None = None
+    ) -> None:
+        self.problem, self._elasticity = problem, elasticity
+        self._runs = [self._run_of(name) for name in policies] + [Run(method, problem) for method in BASELINES]
+        self._sizing = _sizing_runs(self._runs[0]) if with_sizing else []
+
+    def _run_of(self, name: str) -> Run:
+        if name == "flat" or (name in CHARGING and name not in PRICING):
+            return Run(name, self.problem)
+        if name not in PRICING and not Path(name).exists():
+            raise ConfigError(f'--policy "{name}": unknown; {suggest(name, {*CHARGING, *PRICING})}')
+        if self._elasticity is None:
+            raise ConfigError(f"--policy {name} sets prices, so state how drivers react to them, as in --elasticity -1")
+        try:
+            choice = Choice(name) if name in PRICING else read_policy(Path(name), self.problem.config)
+        except UnfitPolicy as error:
+            raise ConfigError(str(error)) from None
+        return Run(name, self.problem, choice, -abs(self._elasticity))
 
     @property
     def days(self) -> int:
@@ -68,16 +93,21 @@ class Comparison:
             visits=[car.visit for car in problem.cars],
             outcomes=[outcome for outcome, _ in found[: len(self._runs)]],
             sizing={method: sorted(set(points)) for method, points in sizing.items()},
-            notes=notes,
+            notes=[*notes, *([PRICE_NOTE.format(-abs(self._elasticity or 0))] * any(run.choice for run in runs))],
         )
         return backtest, found[0][1]
 
 
-def _sizing_runs(problem: Problem, policy: str) -> list[Run]:
+def _sizing_runs(first: Run) -> list[Run]:
+    problem = first.problem
     peak_kw = outcome_of(NO_CONTROL, problem, baselines.no_control(problem)).charging_kw.max()
     sizes_kw = sorted({float(f"{max(1.0, share * peak_kw):.2g}") for share in SIZES})
     problems = [replace(problem, config=with_limit(problem.config, size_kw)) for size_kw in sizes_kw]
-    return [Run(method, each) for method in (policy, EQUAL_SHARES, HINDSIGHT) for each in problems]
+    return [
+        replace(run, problem=each)
+        for run in (first, Run(EQUAL_SHARES, problem), Run(HINDSIGHT, problem))
+        for each in problems
+    ]
 
 
 def _run_all(runs: Sequence[Run], day_done: Callable[[], None]) -> list[tuple[Outcome, Draws]]:
@@ -111,9 +141,18 @@ def _run(run: Run) -> tuple[Outcome, Draws]:
         draws = BASELINES[run.method](run.problem)
         _count(run.days)
     else:
-        config = run.problem.config
-        pricing = config.pricing.model_copy(update={"policy": "flat"})
-        charging = config.charging.model_copy(update={"policy": run.method if run.method in CHARGING else "llf"})
-        config = config.model_copy(update={"pricing": pricing, "charging": charging})
-        draws = Replay(replace(run.problem, config=config)).run(_count)
+        draws = _replay(run).run(_count)
     return outcome_of(run.method, run.problem, draws), draws
+
+
+def _replay(run: Run) -> Replay:
+    problem, config, choice = run.problem, run.problem.config, run.choice
+    name = choice.name if choice else run.method
+    pricing = config.pricing.model_copy(update={"policy": "flat", "shadow": False})
+    charging = config.charging.model_copy(update={"policy": name if name in CHARGING else "llf"})
+    config = config.model_copy(update={"pricing": pricing, "charging": charging})
+    past = [visit for visit in problem.history if visit.departure <= problem.start]
+    if choice and choice.learned is None and past and config.pricing.base and name in trainable():
+        choice = Choice(name, Training(config, run.elasticity, USUAL_BACKLOG, problem.prices).fit(name, past))
+    motorists = Motorists(PriceRules(config).range.base, -run.elasticity)
+    return Replay(replace(problem, config=config), motorists, choice)

@@ -47,6 +47,7 @@ def _figures(outcome: Outcome, backtest: Backtest) -> dict[str, float]:
         "peak_kw": round(outcome.peak_kw, 3),
         "over_limit_h": round(outcome.over_limit_h, 2),
         **{name: round(getattr(outcome, name), 2) for name in amounts},
+        "profit": round(outcome.revenue - outcome.bill, 2),
         "saving": round(_saving(outcome, backtest), 2),
     }
 

@@ -42,6 +42,7 @@ class Inputs:
     limit_kw: float | None = None
     notes: list[str] = field(default_factory=list)
     left_out: dict[str, int] = field(default_factory=dict)  # of the sessions, by reason
+    visits: list[Visit] = field(default_factory=list)  # in the range, with a connector or without
 
     def problem(self) -> Problem:
         """Raises ConfigError or UnreadableFile."""
@@ -62,9 +63,8 @@ class Inputs:
         if self.limit_kw is not None:
             config = sites.with_limit(config, self.limit_kw)
         config = sites.for_replay(config, with_solar=solar is not None)
-        cars, turned_away = park(
-            (each for each in visits if start <= each.arrival < end), config, start, end + LONGEST_STAY
-        )
+        self.visits = [each for each in visits if start <= each.arrival < end]
+        cars, turned_away = park(self.visits, config, start, end + LONGEST_STAY)
         if not cars:
             raise ConfigError(f'site "{config.site.id}" has no chargers')
         if turned_away:

@@ -14,8 +14,7 @@ from controller.core.series import Series
 from controller.core.site import Connector, Site
 from controller.core.tariff import Tariff
 from policies.api import Loads
-from policies.arrays import Floats
-from policies.programme import Places
+from policies.arrays import Floats, Places
 from simulator.backtest.results import STEP_S
 from simulator.visits import Visit
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime, time, timedelta
 
-from controller.core.advisor import Advisor
+from controller.core.advisor import Advisor, Choice
 from controller.core.controller import Controller, Memory
 from controller.core.guard import Guard
 from controller.core.outlet import Outlet
@@ -59,13 +59,13 @@ class _Bay:
 
 
 class Replay:
-    def __init__(self, problem: Problem, motorists: Motorists | None = None) -> None:
+    def __init__(self, problem: Problem, motorists: Motorists | None = None, choice: Choice | None = None) -> None:
         self._problem, self._motorists = problem, motorists or Motorists(0)
         config, rate_kw = problem.config, max(connector.max_kw for connector in problem.site.connectors.values())
         history = [_past(visit, problem, rate_kw) for visit in problem.history if visit.departure <= problem.start]
-        self.controller = Controller(config, Memory(history=history), problem.start, 0.0, InstantCars)
-        self.advisor = Advisor(config)
-        self._sets_prices, self._sets_rates = config.pricing.policy != "flat", config.charging.policy != "llf"
+        self.controller = Controller(config, Memory(policy=choice, history=history), problem.start, 0.0, InstantCars)
+        self.advisor = Advisor(config, choice)
+        self._sets_prices, self._sets_rates = self.advisor.pricing != "flat", config.charging.policy != "llf"
         self._bays = {name: _Bay(connector) for name, connector in self.controller.site.connectors.items()}
         self._occupied: dict[str, _Bay] = {}
         self._meter = next((circuit.meter for circuit in config.circuit if circuit.meter), None)
@@ -101,7 +101,8 @@ class Replay:
 
     def _let_arrive(self, indexes: Sequence[int], now: datetime) -> bool:
         for index in indexes:
-            car, price_per_kwh = self._problem.cars[index], float(self.controller.prices.price_per_kwh)
+            car, board = self._problem.cars[index], self.controller.prices
+            price_per_kwh = board.rules.as_per_kwh(board.terms)
             visit = self._motorists.respond(car.visit, price_per_kwh, car.max_kw)
             self._draws.wanted_kwh[index] = visit.energy_kwh if visit else 0.0
             self._draws.price_per_kwh[index] = price_per_kwh

@@ -27,7 +27,7 @@ class Outcome:
     grid_fees: float
     demand_charge: float
     revenue: float
-    lost_revenue: float  # on energy that was wanted and not delivered
+    lost_revenue: float  # on energy that was wanted and not delivered, and through prices other than the base
 
     @property
     def delivered_share(self) -> float:

@@ -6,7 +6,7 @@ import sys
 import typer
 
 from controller.cli.shared import BAD_INPUT
-from simulator.cli import backtest, bench, demo, hil, paper, read, serve
+from simulator.cli import backtest, bench, demo, hil, paper, read, serve, train
 
 EXTRA_MODULES = {"amqtt", "matplotlib", "openpyxl"}
 
@@ -16,7 +16,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo.demo, backtest.backtest, paper.paper, serve.serve, hil.hil, read.read):
+for command in (demo.demo, backtest.backtest, train.train, paper.paper, serve.serve, hil.hil, read.read):
     app.command()(command)
 app.add_typer(bench.app, name="bench")
 

@@ -24,6 +24,17 @@ LimitKw = Annotated[float | None, typer.Option(min=0.1, max=1e6, help="In place 
 Prices = Annotated[Path | None, typer.Option(help="What the site pays, in place of its tariff's energy prices.")]
 
 
+def _finite(number: float | None) -> float | None:
+    if number is not None and not abs(number) <= 10:
+        raise typer.BadParameter("give a number from -10 to 0")
+    return number
+
+
+Elasticity = Annotated[
+    float | None, typer.Option(callback=_finite, help="Demand's change in % for a price 1% higher, such as -1.")
+]
+
+
 @file_flags("solar_flags", "solar-", "If the solar file cannot tell")
 @file_flags("price_flags", "prices-", "If the price file cannot tell")
 @file_flags("session_flags", "", "If the sessions file cannot tell")
@@ -34,7 +45,8 @@ def backtest(
     first_day: From = None,
     end_day: To = None,
     limit_kw: LimitKw = None,
-    policy: Annotated[list[str] | None, typer.Option(help="May repeat. Default: llf.")] = None,
+    policy: Annotated[list[str] | None, typer.Option(help="A name or a policy file; may repeat. Default: llf.")] = None,
+    elasticity: Elasticity = None,
     prices: Prices = None,
     solar: Annotated[Path | None, typer.Option(help="The output of the site's solar array.")] = None,
     report: Annotated[Path | None, typer.Option(help="Write an HTML page, with other sizes of connection.")] = None,
@@ -64,7 +76,7 @@ def backtest(
         limit_kw,
     )
     try:
-        comparison = Comparison(inputs.problem(), policies, with_sizing=report is not None)
+        comparison = Comparison(inputs.problem(), policies, report is not None, elasticity)
     except (ConfigError, UnreadableFile) as error:
         fail(error, BAD_INPUT)
     with progress_bar("Days replayed", comparison.days) as advance:

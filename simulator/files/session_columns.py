@@ -12,7 +12,7 @@ from controller.files.zones import zone_in_header
 
 ROLES = (
     *("start", "start_time", "end", "end_time", "duration", "energy", "meter_start", "meter_end"),
-    *("id", "station", "connector", "token", "max_power", "stated_energy", "stated_departure", "claimed"),
+    *("id", "station", "connector", "token", "max_power", "stated_energy", "stated_departure", "claimed", "price"),
 )
 ANY: tuple[Kind, ...] = ("text", "number")
 
@@ -52,6 +52,7 @@ _TOKEN = meaning(
 )
 _MAXIMUM = meaning("max* pmax peak spitze* hochst* piek* massim* maks* topp*")
 _POWER = meaning("power *leistung puissance *vermogen potencia potenza *effekt *teho")
+_PRICE = meaning("*price *preis prix *prijs precio prezzo *pris tari[fe]*")
 _CLAIMED = meaning("claimed")
 _BOOKKEEPING = meaning("updat* creat* modif* export* done invoice* bill* paid")
 
@@ -62,6 +63,7 @@ def assign_roles(table: Table) -> None:
     _assign_times(table)
     _assign_energy(table)
     table.find("max_power", ["number"], _rank_as_max_power, first_wins=True)
+    table.find("price", ["number"], _has(_PRICE, meaning("kwh")), first_wins=True)
     table.find("claimed", ANY, _has(_CLAIMED), first_wins=True)
     table.find("station", ANY, _rank_as_name(_STATION), first_wins=True)
     table.find("connector", ANY, _rank_as_name(_CONNECTOR), first_wins=True)

@@ -64,6 +64,7 @@ def read_visits(path: Path, zone: ZoneInfo, options: FileOptions, spell: Spell) 
 def _visits(table: Table, zone: ZoneInfo) -> Iterator[tuple[int, Visit]]:
     energy, stated_kwh, max_kw = _energy_kwh(table), _quantity(table, "stated_energy"), _quantity(table, "max_power")
     selected = _selected(table)
+    prices = numbers_in(table, table.roles["price"], 1e6) if "price" in table.roles else [None] * len(table.rows)
     for place, (arrival_s, departure_s, stated_s) in enumerate(_times(table, zone)):
         kwh = energy[place]
         reason = "not selected" if not selected[place] else _flaw(arrival_s, departure_s, kwh)
@@ -82,6 +83,7 @@ def _visits(table: Table, zone: ZoneInfo) -> Iterator[tuple[int, Visit]]:
             stated_departure=_local(stated_s, zone) if is_claimed and stated_s else None,
             token=_name(table, "token", place),
             max_kw=_positive(max_kw[place]),
+            price_per_kwh=_positive(prices[place]),
         )
         yield place, visit
 
