@@ -9,8 +9,11 @@ from aiohttp import web
 
 from controller.alarms import Alarms
 from controller.commands import Commands
+from controller.commands.handler import Parts
+from controller.commands.replies import Replies
 from controller.config import Config
 from controller.config.fields import Address
+from controller.config.remote import can_change_live
 from controller.config.wiring import OCPP
 from controller.control_loop import ControlLoop
 from controller.core.controller import Controller
@@ -25,6 +28,7 @@ from controller.mqtt import Mqtt
 from controller.policy_runner import PolicyRunner
 from controller.price_file import PriceFile
 from controller.recorder import Recorder, recall
+from controller.revisions import Revisions
 from controller.site_clock import SiteClock
 from controller.store.records import Records
 from controller.store.state_dir import CannotStart
@@ -59,7 +63,7 @@ class Daemon:
             if any(charger.model == OCPP for charger in config.charger):
                 self.ocpp_address = await _listen(stack, self._devices.ocpp.app, "ocpp.listen", config.ocpp.listen)
             async with asyncio.TaskGroup() as group:
-                jobs = [self._loop.run(self._cycle), self._devices.run(), self._policies.run(), self._keep_records()]
+                jobs = [self.loop.run(self._cycle), self._devices.run(), self._policies.run(), self._keep_records()]
                 jobs += [self._housekeeping.run(), *([self._mqtt.run()] if self._mqtt else [])]
                 jobs += [self._price_file.run()] if self._price_file else []
                 tasks = [group.create_task(job) for job in jobs]
@@ -69,10 +73,13 @@ class Daemon:
                     task.cancel()
 
     def _assemble(self, stored: Records) -> None:
-        config, system, outbox = self._config, self._clock, self._store.outbox
-        self.controller = controller = Controller(config, recall(stored), system.now(), system.monotonic())
+        system, outbox = self._clock, self._store.outbox
+        self._revisions = revisions = Revisions(self._config, stored.state, system.now())
+        revisions.on_change, config = self._reconfigure, revisions.config
+        controller = Controller(config, recall(stored), system.now(), system.monotonic(), rated=self._config)
+        self.controller = controller
         clock = SiteClock(system, controller)
-        self._loop = loop = ControlLoop(config.control.cycle_s, clock)
+        self.loop = loop = ControlLoop(config.control.cycle_s, clock)
         self._alarms = alarms = Alarms()
         self._recorder = recorder = Recorder(controller, self._store, stored, reports=config.mqtt is not None)
         desk = FrontDesk(controller.book, recorder, clock, loop.hurry)
@@ -81,10 +88,31 @@ class Daemon:
         self._housekeeping = Housekeeping(controller, self._store, recorder, stored.state)
         self._price_file = PriceFile(config.tariff.file, config, controller.tariff) if config.tariff.file else None
         self._is_forecasting = False
-        commands = Commands(controller, clock, self._settle)
-        self._mqtt = Mqtt(config.mqtt, controller, loop, alarms, outbox, commands) if config.mqtt else None
+        commands = Commands(Parts(controller, revisions, self._devices), Replies(recorder), clock, self._settle)
+        self._mqtt = Mqtt(revisions, controller, loop, alarms, outbox, commands) if config.mqtt else None
         metrics = Metrics(controller, loop, alarms, recorder, outbox, self._policies, self._mqtt)
         self._web = Web(config.http, commands, self._state, metrics.render, lambda: loop.healthy)
+
+    async def reload(self, config: Config) -> bool:
+        """Take the installer's file again. False, with nothing changed, if that needs a new start."""
+        if not can_change_live(self._config, config):
+            return False
+        self._config = config
+        self._revisions.follow_file(config, self.controller.clock.now)
+        await self._settle()
+        return True
+
+    def _reconfigure(self, config: Config) -> None:
+        self.controller.reconfigure(config)
+        self._devices.reconfigure(config, self.controller.site)
+        self._record_revisions()
+        self._cycle()  # nothing may show a decision made for the old limits
+
+    def _record_revisions(self) -> None:
+        state, events = self._revisions.take_unsaved()
+        for key, value in state.items():
+            self._recorder.remember(key, value)
+        self._recorder.report(events)
 
     def _cycle(self) -> None:
         devices, now, now_s = self._devices, self._clock.now(), self._clock.monotonic()
@@ -114,11 +142,12 @@ class Daemon:
     async def _keep_records(self) -> None:
         while True:
             self._recorder.note_progress(self._clock.monotonic())
+            self._record_revisions()
             await self._recorder.commit()
-            await self._loop.next_cycle()
+            await self.loop.next_cycle()
 
     async def _settle(self) -> bool:
-        self._loop.hurry()
+        self.loop.hurry()
         self._policies.notice_changes()
         return await self._recorder.commit()
 

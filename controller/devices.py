@@ -8,7 +8,7 @@ from functools import partial
 from controller.config import Config
 from controller.config.wiring import ChargerConfig, MeterConfig
 from controller.core.site import Site
-from drivers.api import Charger, ChargerReading, Desk, Grant, Measurement, Meter, NotConfirmed
+from drivers.api import Charger, ChargerReading, Desk, Grant, Measurement, Meter, NotConfirmed, Remote
 from drivers.clock import Clock
 from drivers.modbus.network import ModbusNetwork
 from drivers.ocpp.server import OcppServer
@@ -19,8 +19,7 @@ log = logging.getLogger(__name__)
 
 class Devices:
     def __init__(self, config: Config, site: Site, clock: Clock, desk: Desk, on_overload: Callable[[], None]) -> None:
-        self._config = config
-        self._site = site
+        self._take(config, site)
         self._on_overload = on_overload
         self._modbus = ModbusNetwork(clock)
         self.ocpp = OcppServer(clock, desk)
@@ -32,6 +31,20 @@ class Devices:
         }
         # One place each: a newer grant takes the place of one that is still waiting.
         self._waiting: dict[str, asyncio.Queue[Grant]] = {name: asyncio.Queue(1) for name in self._chargers}
+
+    def reconfigure(self, config: Config, site: Site) -> None:
+        self._take(config, site)
+        for charger in config.charger:
+            if charger.url is None:
+                self.ocpp.change(self._station_settings(charger))
+
+    def _take(self, config: Config, site: Site) -> None:
+        self._config, self._site = config, site
+        self._metered_limits = {circuit.meter: circuit.limits for circuit in site.circuits}
+
+    def remote(self, connector: str) -> Remote | None:
+        driver = self._chargers.get(connector)
+        return driver if isinstance(driver, Remote) else None
 
     def charger_readings(self) -> dict[str, ChargerReading | None]:
         return {name: charger.reading() for name, charger in self._chargers.items()}
@@ -61,18 +74,16 @@ class Devices:
                 log.debug("%s did not confirm %g A: %s", name, grant.limit_a, error)
 
     def _meter(self, meter: MeterConfig) -> Meter:
-        circuit = next((circuit for circuit in self._site.circuits if circuit.meter == meter.id), None)
-        limits = {limit.quantity: limit.most for limit in circuit.limits} if circuit else {}
-        on_reading = partial(self._check_for_overload, meter.id, limits)
+        on_reading = partial(self._check_for_overload, meter.id)
         return self._modbus.meter(
             meter.id, meter.model, meter.url, meter.unit, self._config.control.cycle_s, on_reading
         )
 
-    def _check_for_overload(self, name: str, limits: Mapping[int, float]) -> None:
+    def _check_for_overload(self, name: str) -> None:
         reading = self._meters[name].reading()
         if reading and reading.currents_a:
             shown = (*reading.currents_a, reading.power_kw or 0.0)
-            if any(shown[quantity] > most for quantity, most in limits.items()):
+            if any(shown[limit.quantity] > limit.most for limit in self._metered_limits.get(name, ())):
                 self._on_overload()
 
     def _connectors(self, charger: ChargerConfig) -> list[Charger]:
@@ -82,17 +93,18 @@ class Devices:
                 self._modbus.charger(name, charger.model, charger.url, charger.unit, number, config.control.cycle_s)
                 for number, name in enumerate(charger.connector_ids, start=1)
             ]
+        return self.ocpp.add(self._station_settings(charger))
+
+    def _station_settings(self, charger: ChargerConfig) -> StationSettings:
         connector = self._site.connectors[charger.connector_ids[0]]
-        return self.ocpp.add(
-            StationSettings(
-                id=charger.id,
-                password=(charger.password and charger.password.get_secret_value()) or None,
-                connectors=charger.connectors,
-                failsafe_a=connector.failsafe_a,
-                failsafe_w=connector.failsafe_w,
-                prefers_watts=charger.is_dc,
-                grant_s=charger.grant_s,
-                meter_interval_s=config.ocpp.meter_interval_s,
-                heartbeat_s=config.ocpp.heartbeat_s,
-            )
+        return StationSettings(
+            id=charger.id,
+            password=(charger.password and charger.password.get_secret_value()) or None,
+            connectors=charger.connectors,
+            failsafe_a=connector.failsafe_a,
+            failsafe_w=connector.failsafe_w,
+            prefers_watts=charger.is_dc,
+            grant_s=charger.grant_s,
+            meter_interval_s=self._config.ocpp.meter_interval_s,
+            heartbeat_s=self._config.ocpp.heartbeat_s,
         )

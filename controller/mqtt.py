@@ -16,11 +16,15 @@ from controller.config.settings import MqttConfig
 from controller.control_loop import ControlLoop
 from controller.core.controller import Controller
 from controller.documents import Document, connector_document, connector_status, price_document, site_document
+from controller.home_assistant import discovery
+from controller.revisions import Revisions
 from controller.store.outbox import Outbox
+from controller.tls import broker_context
 
 FIRST_RETRY_S, LAST_RETRY_S = 0.5, 10.0
 TIMEOUT_S, FAREWELL_S = 10.0, 1.0
 KEEPALIVE_S = 30
+TRIAL_S = 20.0
 MEASUREMENTS_EVERY_CYCLES = 5  # a changed limit, status or reason goes out at once
 MOST_WAITING_COMMANDS = 200
 SEND_AT_ONCE = (socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -33,20 +37,46 @@ _library_log.setLevel(logging.CRITICAL)
 class Mqtt:
     def __init__(
         self,
-        settings: MqttConfig,
+        revisions: Revisions,
         controller: Controller,
         loop: ControlLoop,
         alarms: Alarms,
         outbox: Outbox,
         commands: Commands,
     ) -> None:
-        self._settings, self._controller, self._loop = settings, controller, loop
+        self._revisions, self._controller, self._loop = revisions, controller, loop
         self._alarms, self._outbox, self._commands = alarms, outbox, commands
         self._root = f"stationd/{controller.config.site.id}"
         self._failures = 0
-        self.connected = False
+        self._answering = 0
+        self.connected = self._proven = False
+
+    @property
+    def _settings(self) -> MqttConfig:
+        assert self._revisions.config.mqtt is not None
+        return self._revisions.config.mqtt
 
     async def run(self) -> None:
+        while True:
+            settings, self._failures = self._settings, 0
+            async with asyncio.TaskGroup() as tasks:
+                linked = tasks.create_task(self._stay_connected())
+                await self._until_changed(settings)
+                linked.cancel()
+
+    async def _until_changed(self, settings: MqttConfig) -> None:
+        """Settings on trial pass when the daemon hears its own `config` message through them."""
+        clock = asyncio.get_running_loop()
+        began_s, self._proven = clock.time(), False
+        while self._settings == settings:
+            if self._proven or clock.time() > began_s + TRIAL_S:
+                self._revisions.end_trial(self._proven, self._controller.clock.now)
+            await self._loop.next_cycle()
+        for _ in range(round(TIMEOUT_S / 0.05)):  # the answer to the change goes out on the old connection
+            if self._answering:
+                await asyncio.sleep(0.05)
+
+    async def _stay_connected(self) -> None:
         while True:
             # In a task of its own, an error while closing cannot take the place of our cancellation.
             async with asyncio.TaskGroup() as tasks:
@@ -68,7 +98,8 @@ class Mqtt:
         settings, url = self._settings, urlsplit(self._settings.url)
         return aiomqtt.Client(
             url.hostname or "",
-            url.port or 1883,
+            url.port or (8883 if url.scheme == "mqtts" else 1883),
+            tls_context=broker_context(settings),
             identifier=f"stationd-{self._controller.config.site.id}",
             username=settings.username,
             password=settings.password.get_secret_value() if settings.password else None,
@@ -82,6 +113,8 @@ class Mqtt:
 
     async def _converse(self, client: aiomqtt.Client) -> None:
         await client.subscribe(f"{self._root}/cmd/+", qos=1)
+        if self._revisions.latest.undoes_to is not None:
+            await client.subscribe(f"{self._root}/config")
         await _publish(client, f"{self._root}/status", "online", qos=1, retain=True)
         self.connected = True
         # Leaving in order sends no will, and the library's own farewell may wait long for a broker that has hung.
@@ -97,11 +130,24 @@ class Mqtt:
                 await client.publish(f"{self._root}/status", "offline", qos=1, retain=True)
 
     async def _obey(self, client: aiomqtt.Client) -> None:
-        async for message in client.messages:
-            if message.retain or not message.payload:  # left on the broker at some other time
-                continue
+        # Each in its own task, since an order to a slow charger must not hold up the grid operator's limit.
+        async with asyncio.TaskGroup() as tasks:
+            async for message in client.messages:
+                if message.retain or not message.payload:  # left on the broker at some other time
+                    continue
+                if message.topic.value == f"{self._root}/config":
+                    self._proven = True
+                elif self._answering < MOST_WAITING_COMMANDS:
+                    tasks.create_task(self._answer(client, message))
+                    await asyncio.sleep(0)  # commands take effect in the order of their arrival
+
+    async def _answer(self, client: aiomqtt.Client, message: aiomqtt.Message) -> None:
+        self._answering += 1
+        try:
             reply = await self._commands.execute(message.topic.value.rpartition("/")[2], bytes(message.payload))
             await _publish(client, f"{self._root}/reply", json.dumps(reply.document), qos=1)
+        finally:
+            self._answering -= 1
 
     async def _send_events(self, client: aiomqtt.Client) -> None:
         while True:
@@ -110,12 +156,16 @@ class Mqtt:
             self._outbox.remove(event)
 
     async def _show_state(self, client: aiomqtt.Client) -> None:
-        settings = {"revision": 0, "settings": self._controller.config.without_secrets()}
-        await _publish(client, f"{self._root}/config", json.dumps(settings), qos=1, retain=True)
+        revision = -1
         sent: dict[str, Document] = {}
         gists: dict[str, object] = {}
         cycles = 0
         while True:
+            if revision != self._revisions.latest.number:
+                revision, config = self._revisions.latest.number, self._revisions.config
+                settings = {"revision": revision, "settings": config.without_secrets()}
+                for topic, retained in ({f"{self._root}/config": settings} | discovery(config)).items():
+                    await _publish(client, topic, json.dumps(retained), qos=1, retain=True)
             for topic, document in list(self._documents(gists, everything=cycles % MEASUREMENTS_EVERY_CYCLES == 0)):
                 if sent.get(topic) != document:
                     sent[topic] = document
@@ -141,6 +191,7 @@ class Mqtt:
                 connector_status(outlet),
                 outlet.present_a,
                 outlet.transaction,
+                (session := controller.book.open.get(name)) and session.mode,
                 controller.decision.reasons.get(name),
             )
             if everything or gists.get(name) != gist:

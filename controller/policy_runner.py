@@ -39,6 +39,7 @@ class PolicyRunner:
             yield Alarm(Trouble.POLICY, "file", f"{self._file_problem}; {self._controller.pricing_policy} runs on")
 
     def notice_changes(self) -> None:
+        self._look_at_file()
         if self._made_for != self._wanted:
             self._changed.set()
 

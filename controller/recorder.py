@@ -8,7 +8,8 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from controller.core.controller import Controller, Memory
+from controller.core.controller import Controller
+from controller.core.memory import Memory
 from controller.core.session import Session
 from controller.documents import session_document
 from controller.store.records import Event, Records
@@ -19,6 +20,7 @@ STATE_KEYS = {
     "registers",
     "commanded_prices",
     "policy",
+    "price_override",
     "grid_limit",
     "clock",
     "load",
@@ -89,7 +91,7 @@ class Recorder:
             [outlet.known_failsafe_a for outlet in controller.cycle.outlets.values()],
             [register.energy_wh for register in controller.plugs.registers.values()],
             (controller.grid_limit, controller.policy, controller.clock.is_set, controller.clock.last_jump),
-            controller.tariff.commanded,
+            (controller.tariff.commanded, controller.prices.override),
         )
         if sessions or gist != self._gist:
             self._gist = gist

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 PerPhase = tuple[float, float, float]
 
@@ -72,6 +72,17 @@ class Charger(Protocol):
 
         A driver never renews a grant by itself, so a control cycle that hangs lets the failsafe engage.
         """
+
+
+@runtime_checkable
+class Remote(Protocol):
+    """A connector that keeps its own transactions, and takes orders. Each raises NotConfirmed unless it accepts."""
+
+    async def start(self, token: str) -> None: ...
+
+    async def stop(self, transaction: str) -> None: ...
+
+    async def unlock(self) -> None: ...
 
 
 class Meter(Protocol):

@@ -2,7 +2,7 @@
 
 import typer
 
-from controller.cli import backup, check, prices, run, sessions, status
+from controller.cli import audit, backup, check, prices, run, schema, sessions, status
 
 app = typer.Typer(
     help="Load management, pricing and billing for an EV charging site.",
@@ -10,7 +10,16 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (run.run, check.check, status.status, sessions.sessions, prices.prices, backup.backup):
+for command in (
+    run.run,
+    check.check,
+    status.status,
+    sessions.sessions,
+    prices.prices,
+    audit.audit,
+    backup.backup,
+    schema.schema,
+):
     app.command()(command)
 
 

@@ -3,16 +3,14 @@
 from datetime import datetime
 from typing import Annotated, Self
 
-from pydantic import AliasChoices, Field, model_validator
+from pydantic import Field, model_validator
 
-from controller.commands.handler import Request, utc
+from controller.commands.handler import AtConnector, Parts, utc
 from controller.config.fields import Number
-from controller.core.controller import Controller
 from controller.documents import Document, connector_document
 
 
-class StateNeed(Request):
-    connector: str = Field(validation_alias=AliasChoices("connector", "charger"), max_length=64)
+class StateNeed(AtConnector):
     energy_kwh: Annotated[Number, Field(ge=0, le=2000)] | None = None
     departure: datetime | None = None
 
@@ -23,7 +21,8 @@ class StateNeed(Request):
         return self
 
 
-def state_need(controller: Controller, request: StateNeed, now: datetime) -> Document:
+def state_need(parts: Parts, request: StateNeed, now: datetime) -> Document:
+    controller = parts.controller
     controller.state_need(request.connector, request.energy_kwh, utc(request.departure, controller), now)
     session = connector_document(controller, request.connector)["session"]
     return {"need_kwh": session["need_kwh"], "departure": session["departure"]}

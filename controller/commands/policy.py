@@ -4,10 +4,10 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from controller.commands.handler import Request
+from controller.commands.handler import Parts, Request
 from controller.config.fields import suggest
 from controller.core.advisor import Choice
-from controller.core.controller import Controller, Refused
+from controller.core.controller import Refused
 from controller.documents import Document
 from controller.policy_file import UnfitPolicy, choice_in
 from policies.catalogue import PRICING
@@ -17,7 +17,8 @@ class ChoosePolicy(Request):
     policy: dict[str, Any] | str | None  # a policy file's content, a name, or null for the config's
 
 
-def choose_policy(controller: Controller, request: ChoosePolicy, now: datetime) -> Document:
+def choose_policy(parts: Parts, request: ChoosePolicy, now: datetime) -> Document:
+    controller = parts.controller
     chosen = request.policy
     if isinstance(chosen, str) and chosen not in PRICING:
         raise Refused(f"unknown policy; {suggest(chosen[:64], PRICING)}")
@@ -26,4 +27,5 @@ def choose_policy(controller: Controller, request: ChoosePolicy, now: datetime) 
     except UnfitPolicy as error:
         raise Refused(f"{error}; {controller.pricing_policy} runs on") from None
     controller.policy = replace(choice, overrides=controller.configured_mark) if choice else controller.configured
+    controller.prices.start_over(now)
     return {"policy": controller.pricing_policy}

@@ -3,12 +3,21 @@
 from collections.abc import Mapping
 from typing import Any
 
-from controller.commands import drivers, grid, policy, tariff
-from controller.commands.handler import Handler
+from controller.commands import connectors, drivers, grid, policy, price, settings, tariff
+from controller.commands.handler import AtConnector, Handler
 
 HANDLERS: Mapping[str, Handler[Any]] = {
     "need": Handler(drivers.StateNeed, drivers.state_need),
     "limit": Handler(grid.LimitGrid, grid.limit_grid),
     "policy": Handler(policy.ChoosePolicy, policy.choose_policy),
+    "price": Handler(price.OverridePrice, price.override_price),
+    "config": Handler(settings.Configure, settings.configure),
+    "rollback": Handler(settings.RollBack, settings.roll_back),
+    "tokens": Handler(settings.ChangeTokens, settings.change_tokens),
+    "start": Handler(connectors.Start, connectors.start),
+    "stop": Handler(AtConnector, connectors.stop),
+    "pause": Handler(connectors.Switch, connectors.pause),
+    "boost": Handler(connectors.Switch, connectors.boost),
+    "unlock": Handler(AtConnector, connectors.unlock),
     "tariff": Handler(tariff.SendPrices, tariff.send_prices),
 }

@@ -5,9 +5,9 @@ from typing import Annotated, Self
 
 from pydantic import Field, StrictBool, model_validator
 
-from controller.commands.handler import Request, utc
+from controller.commands.handler import Parts, Request, utc
 from controller.config.fields import Number
-from controller.core.controller import Controller, Refused
+from controller.core.controller import Refused
 from controller.core.series import Series
 from controller.documents import Document, tariff_document
 
@@ -32,7 +32,8 @@ class SendPrices(Request):
         return self
 
 
-def send_prices(controller: Controller, request: SendPrices, now: datetime) -> Document:
+def send_prices(parts: Parts, request: SendPrices, now: datetime) -> Document:
+    controller = parts.controller
     prices = Series() if request.clear else controller.tariff.commanded
     if (start := utc(request.start, controller)) and request.step_s:
         if not controller.clock.is_set:

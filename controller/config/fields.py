@@ -7,10 +7,11 @@ from decimal import Decimal
 from difflib import get_close_matches
 from ipaddress import ip_address
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, SecretStr
+from pydantic_core import to_jsonable_python
 
 
 class Section(BaseModel):
@@ -54,6 +55,17 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if close := get_close_matches(word, choices, n=1):
         return f'did you mean "{close[0]}"?'
     return "use one of " + ", ".join(f'"{choice}"' for choice in choices[:20]) if choices else "none is defined"
+
+
+def plain(value: Any) -> Any:
+    """Settings as JSON data, with money as numbers and secrets revealed."""
+    if isinstance(value, dict):
+        return {key: plain(each) for key, each in value.items()}
+    if isinstance(value, tuple | list):
+        return [plain(each) for each in value]
+    if isinstance(value, SecretStr):
+        return value.get_secret_value()
+    return float(value) if isinstance(value, Decimal) else to_jsonable_python(value)
 
 
 def folded(token: SecretStr) -> str:

@@ -16,7 +16,12 @@ from controller.text import UnreadableFile, read_text
 
 MAX_BYTES = 2_000_000
 SECRET_KEYS = {"password", "token", "tokens"}
-PATH_KEYS = (("site", "state_dir"), ("tariff", "file"), ("pricing", "policy_file"))  # relative to the config
+PATH_KEYS = (
+    ("site", "state_dir"),
+    ("tariff", "file"),
+    ("pricing", "policy_file"),
+    *(("mqtt", key) for key in ("ca_file", "cert_file", "key_file")),
+)  # relative to the config
 
 Model = TypeVar("Model", bound=BaseModel)
 

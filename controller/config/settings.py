@@ -22,6 +22,7 @@ from controller.config.fields import (
     Zone,
     check_host,
     one_of,
+    plain,
     suggest,
 )
 from controller.config.money import PricingConfig
@@ -59,10 +60,10 @@ class OcppConfig(Section):
 
 
 def _broker_url(text: str) -> str:
-    mend = 'write it as "mqtt://host:1883"'
+    mend = 'write it as "mqtt://host:1883", or "mqtts://host:8883" for TLS'
     try:
         url = urlsplit(text)
-        usable = url.scheme == "mqtt" and url.hostname and url.port != 0
+        usable = url.scheme in ("mqtt", "mqtts") and url.hostname and url.port != 0
     except ValueError:
         raise ValueError(mend) from None
     if not usable:
@@ -77,6 +78,18 @@ class MqttConfig(Section):
     url: Annotated[str, AfterValidator(_broker_url)]
     username: str | None = None
     password: SecretStr | None = None
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    home_assistant: bool = False
+
+    @model_validator(mode="after")
+    def _tls_is_whole(self) -> Self:
+        if (self.ca_file or self.cert_file) and not self.url.startswith("mqtts"):
+            raise Mistake(("url",), self.url, 'certificates need TLS: start it with "mqtts://"')
+        if self.key_file and not self.cert_file:
+            raise Mistake(("cert_file",), None, "key_file needs its certificate")
+        return self
 
 
 class AccessConfig(Section):
@@ -134,7 +147,7 @@ class Config(Section):
             "pricing": {"group": {"__all__": {"tokens"}}},
             "charger": {"__all__": {"password"}},
         }
-        return self.model_dump(mode="json", exclude=secrets, exclude_none=True)
+        return dict(plain(self.model_dump(exclude=secrets, exclude_none=True)))
 
     @model_validator(mode="after")
     def _names_are_unique(self) -> Self:

@@ -35,6 +35,11 @@ class Car:
         self.dormant = False  # it takes nothing when offered
         self.pauses = 0
 
+    def reconfigure(self, connector: Connector, rules: ChargingConfig) -> None:
+        if self.ceiling_a == self._connector.max_a or self.ceiling_a > connector.max_a:
+            self.ceiling_a = connector.max_a
+        self._connector, self._rules, self.loads = connector, rules, connector.loads(self.phases)
+
     @property
     def most_kw(self) -> float:
         """The highest rate that it has not been seen to refuse."""

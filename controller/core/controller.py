@@ -1,60 +1,35 @@
 """The whole controller without its I/O. The daemon calls it between real drivers, a simulation between its own."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from controller.config import Config
 from controller.core.advisor import Choice
-from controller.core.clock_watch import ClockMark, ClockWatch
+from controller.core.clock_watch import ClockWatch
 from controller.core.cycle import Cycle, Decision, Snapshot
 from controller.core.guard import Guard
 from controller.core.idle_watch import IdleWatch
+from controller.core.memory import Memory
 from controller.core.needs import Needs
-from controller.core.plug_watch import PlugWatch, Register
-from controller.core.price_board import Posting, PriceBoard
+from controller.core.plug_watch import PlugWatch
+from controller.core.price_board import PriceBoard
 from controller.core.sales import SalesTally
-from controller.core.series import Series
 from controller.core.session import Session
 from controller.core.session_book import SessionBook
 from controller.core.site import Site
 from controller.core.tariff import Tariff
-from controller.core.utility_meter import LoadRecord, UtilityMeter
+from controller.core.utility_meter import UtilityMeter
 from drivers.api import ChargerReading, Measurement
-from policies.api import Advice, Loads, PastVisit, Situation, Supply
+from policies.api import Advice, Loads, Situation, Supply
 
 HOUR = timedelta(hours=1)
-LONGEST_GRID_LIMIT = timedelta(days=366)
 
 
 class Refused(Exception):
     """A request that cannot be carried out. The text says why."""
-
-
-@dataclass(frozen=True, slots=True)
-class GridLimit:
-    """The grid operator's cap on all charging together."""
-
-    limit_kw: float
-    until: datetime
-
-
-@dataclass(frozen=True)
-class Memory:
-    """What an earlier run left behind."""
-
-    sessions: Sequence[Session] = ()
-    postings: Sequence[Posting] = ()
-    failsafes_a: Mapping[str, float] = field(default_factory=dict)
-    registers: Mapping[str, Register] = field(default_factory=dict)
-    grid_limit: GridLimit | None = None
-    clock: ClockMark | None = None
-    load: LoadRecord = field(default_factory=LoadRecord)
-    commanded_prices: Series = field(default_factory=Series)
-    policy: Choice | None = None
-    history: Sequence[PastVisit] = ()  # visits from before the ledger began
 
 
 class Controller:
@@ -65,16 +40,18 @@ class Controller:
         now: datetime,
         now_s: float,
         guard: Callable[[Site, float, float], Guard] = Guard,
+        rated: Config | None = None,
     ) -> None:
+        """`rated` is the installer's file, where `config` has limits that were lowered from afar."""
         self.config = config
-        self.site = Site(config)
+        self.site = Site(rated or config)
         self.zone = ZoneInfo(config.site.timezone)
         self.tariff = Tariff(config.tariff, self.zone)
         self.tariff.use_commanded(memory.commanded_prices)
         self.clock = ClockWatch(memory.clock, now, now_s)
         now = self.clock.now
         self.grid_limit = memory.grid_limit
-        self.prices = PriceBoard(config, memory.postings)
+        self.prices = PriceBoard(config, memory.postings, memory.price_override)
         self.policy = memory.policy  # in place of the config's, or with a trained state
         self.configured: Choice | None = None
         self.prices.open(now, now_s, self.pricing_policy == "flat")
@@ -96,6 +73,17 @@ class Controller:
         self._idle: dict[str, IdleWatch] = {}
         if self.clock.last_jump:
             self._follow_jump(self.clock.last_jump)
+        if rated and rated != config:
+            self.reconfigure(config)
+
+    def reconfigure(self, config: Config) -> None:
+        """Other settings for the same wiring. Bills are still checked against the chargers' first ratings."""
+        self.config, self.site = config, Site(config)
+        self.tariff.reconfigure(config.tariff)
+        self.prices.reconfigure(config, self.clock.now)
+        self.book.reconfigure(config)
+        self.needs.reconfigure(config, self.site)
+        self.cycle.reconfigure(config, self.site)
 
     @property
     def pricing_policy(self) -> str:
@@ -124,6 +112,7 @@ class Controller:
             self.utility.record,
             self.tariff.commanded,
             self.policy,
+            self.prices.override,
         )
 
     def recall_late(self, memory: Memory) -> None:
@@ -151,6 +140,8 @@ class Controller:
         now = self.tell_time(now, now_s)
         if self.grid_limit and now >= self.grid_limit.until:
             self.grid_limit = None
+        if self.prices.override and now >= self.prices.override.until:
+            self.prices.set_override(None, now)
         self.plugs.follow(chargers, now)
         visits = {name: self.needs.visit(session, now) for name, session in self.book.open.items()}
         grid_limit_kw = self.grid_limit.limit_kw if self.grid_limit else math.inf
@@ -190,15 +181,18 @@ class Controller:
         else:
             self.prices.follow(advice, now, asked_s)
 
+    def session_at(self, connector_id: str) -> Session:
+        if connector_id not in self.site.connectors:
+            raise Refused(f"there is no connector {connector_id!r}")
+        if connector_id not in self.book.open:
+            raise Refused(f"no car is at {connector_id}")
+        return self.book.open[connector_id]
+
     def state_need(
         self, connector_id: str, energy_kwh: float | None, departure: datetime | None, now: datetime
     ) -> None:
         """The driver wants `energy_kwh` more by `departure`. What is None stays as it was believed."""
-        connector, session = self.site.connectors.get(connector_id), self.book.open.get(connector_id)
-        if connector is None:
-            raise Refused(f"there is no connector {connector_id!r}")
-        if session is None:
-            raise Refused(f"no car is at {connector_id}")
+        session = self.session_at(connector_id)
         if departure is not None:
             if not now < departure < now + timedelta(days=30):
                 raise Refused("departure must be in the next 30 days")
@@ -206,11 +200,6 @@ class Controller:
         if energy_kwh is not None:
             session = replace(session, stated_kwh=session.energy_kwh + energy_kwh)
         self.book.record(session)
-
-    def limit_grid(self, limit_kw: float, until: datetime, now: datetime) -> None:
-        if not now < until <= now + LONGEST_GRID_LIMIT:
-            raise Refused(f"until must be in the next {LONGEST_GRID_LIMIT.days} days; it is now {now:%Y-%m-%dT%H:%MZ}")
-        self.grid_limit = GridLimit(limit_kw, until)
 
     def believed(self, session: Session) -> tuple[float, datetime]:
         """The energy that a session is to end with, and when, by the driver's word or the site's defaults."""
@@ -243,6 +232,8 @@ class Controller:
         self.book.shift(jump)
         self.plugs.shift(jump)
         self.prices.post(self.prices.price, self.clock.now, self.prices.shadow)
+        if override := self.prices.override:
+            self.prices.override = replace(override, until=override.until + jump)
         if self.grid_limit:
             self.grid_limit = replace(self.grid_limit, until=self.grid_limit.until + jump)
 

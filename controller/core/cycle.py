@@ -12,6 +12,7 @@ from controller.core.guard import Guard
 from controller.core.outlet import DEFIANCE_A, Outlet
 from controller.core.reasons import Cause, Reason
 from controller.core.room import EPSILON, Room
+from controller.core.session import Mode
 from controller.core.site import GRID_LIMIT, POLICY_RATE, POWER, Site
 from drivers.api import ChargerReading, Grant, Measurement, Status
 from policies.api import Need
@@ -21,6 +22,7 @@ EXTRA_KWH, EXTRA_H = 2.0, 1.0  # what a car is believed to want while it draws o
 # The floor under the policy's rate looks this far ahead. That spreads the catching up, and is its safety margin.
 FLOOR_WINDOW_H = 0.25
 DEPARTURE_MARGIN_H = 0.25
+BOOSTED = 2**63  # above every charger's priority
 IN_DOUBT = (Cause.AWAITING_DROP, Cause.METER)
 
 
@@ -34,6 +36,7 @@ class Visit:
     authorised: bool = True
     # Where they have been learned: the same two without a hedge, and how many of those hours are in doubt.
     likely: tuple[float, float, float] | None = None
+    mode: Mode | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +70,17 @@ class Cycle:
             name: Outlet(connector, config, known_failsafes_a.get(name), now_s)
             for name, connector in site.connectors.items()
         }
+        self._take_rules(config)
+
+    def reconfigure(self, config: Config, site: Site) -> None:
+        """The same wiring with other limits and rules. All that is known of devices and cars stays."""
+        self.site = site
+        self.guard.reconfigure(site)
+        for name, outlet in self.outlets.items():
+            outlet.reconfigure(site.connectors[name], config)
+        self._take_rules(config)
+
+    def _take_rules(self, config: Config) -> None:
         self._needs_are_hedged = config.charging.learns_needs
         self._arrival_reserve = 0.0 if config.charging.policy == PLANNER else config.charging.arrival_reserve
 
@@ -122,6 +136,8 @@ class Cycle:
             return outlet.present_a, Reason(Cause.SILENT)
         if not visit.authorised:
             return 0.0, Reason(Cause.NOT_AUTHORISED)
+        if visit.mode in ("paused", "stopped"):
+            return 0.0, Reason(Cause.HELD)
         if not outlet.steerable:
             cap = self.guard.cap(outlet)
             excess = any(room.left[number] < -EPSILON for number, _ in outlet.loads if number != POLICY_RATE)
@@ -144,7 +160,7 @@ class Cycle:
             fallback_a=outlet.fallback_a,
             present_a=outlet.present_a,
             spare_a=min(outlet.present_a, allowed_a),
-            priority=connector.priority,
+            priority=BOOSTED if visit.mode == "boosted" else connector.priority,
             must_run=car.must_run(now_s),
             satisfied=visit.remaining_kwh <= 0,
             dormant=car.dormant,

@@ -13,11 +13,18 @@ from drivers.api import Measurement
 
 class Guard:
     def __init__(self, site: Site, cycle_s: float, now_s: float) -> None:
-        self._site = site
-        self._roots = [circuit for circuit in site.circuits if circuit.parent is None]
         self.meters = {
             circuit: OtherLoad(circuit, site.voltage_v, cycle_s, now_s) for circuit in site.circuits if circuit.meter
         }
+        self.reconfigure(site)
+
+    def reconfigure(self, site: Site) -> None:
+        self._site = site
+        self._roots = [circuit for circuit in site.circuits if circuit.parent is None]
+        by_meter = {circuit.meter: other for circuit, other in self.meters.items()}
+        self.meters = {circuit: by_meter[circuit.meter] for circuit in site.circuits if circuit.meter}
+        for circuit, other in self.meters.items():
+            other.circuit = circuit
         self.capacity = [limit.most for limit in site.limits]  # of each limit, what the chargers may use together
         self.charging = {circuit: [0.0] * 4 for circuit in site.circuits}  # three currents and the power, as measured
         self._reserved = Room(self.capacity, [False] * len(site.limits))

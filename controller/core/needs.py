@@ -14,6 +14,7 @@ from policies.habits import Arrival, Habits
 
 HOUR = timedelta(hours=1)
 STILL_DRAWING_KWH = 1.0  # is expected of a car that has outdone all like it
+BOOSTED_KWH = 100.0
 OVERDUE_LAXITY_H = 1.0  # of a car that stays on, and has asked for more than its stated stay could hold
 PROMISE_MARGIN_H = 0.25
 
@@ -23,6 +24,9 @@ class Needs:
         self._rules, self._site, self._zone = config.charging, site, zone
         self.habits = Habits(history)
         self._guesses: dict[str, tuple[object, Arrival, Guess]] = {}  # by connector, with what each was made for
+
+    def reconfigure(self, config: Config, site: Site) -> None:
+        self._rules, self._site, self._guesses = config.charging, site, {}
 
     def note_end(self, session: Session) -> None:
         connector = self._site.connectors.get(session.connector)
@@ -43,6 +47,8 @@ class Needs:
         return energy_kwh, departure
 
     def visit(self, session: Session, now: datetime) -> Visit:
+        if session.mode:  # a boosted car has no time to lose, and a held one takes no part
+            return Visit(session.transaction, BOOSTED_KWH, 0.0, session.authorised, mode=session.mode)
         connector = self._site.connectors.get(session.connector)
         if connector is None or not self._rules.learns_needs:
             energy_kwh, departure = self.asked(session)

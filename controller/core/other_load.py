@@ -68,7 +68,7 @@ class Flicker:
 
 class OtherLoad:
     def __init__(self, circuit: Circuit, voltage_v: float, cycle_s: float, now_s: float) -> None:
-        self._circuit = circuit
+        self.circuit = circuit
         self._fresh_s, self._lost_s = max(FRESH_S, 2.5 * cycle_s), max(LOST_S, 2.5 * cycle_s)
         self._kw_per_a = voltage_v / 1000
         self._started_s = self._usable_s = self._within_limits_s = now_s
@@ -95,7 +95,7 @@ class OtherLoad:
         """While cars from before a restart are `resuming`, their current would pass for the building's."""
         self.shown = shown = self._quantities(reading, now_s)
         most = self._most_since(reading.at_s if reading and shown else now_s, draws.most, now_s)
-        self.overloaded = shown is not None and any(shown[each.quantity] > each.most for each in self._circuit.limits)
+        self.overloaded = shown is not None and any(shown[each.quantity] > each.most for each in self.circuit.limits)
         if not self.overloaded:
             self._within_limits_s = now_s
         self.overloaded_for_s = now_s - self._within_limits_s
@@ -136,7 +136,7 @@ class OtherLoad:
             return "its reading has frozen"
         if shown != self._last_shown:
             self._last_shown, self._possible_when_it_moved = shown, most
-        for limit in self._circuit.limits:
+        for limit in self.circuit.limits:
             if abs(shown[limit.quantity]) > ABSURD_MULTIPLE * limit.most:
                 return "its reading is far beyond what the circuit can carry"
             noticeable = NOTICEABLE_A * self._per_a(limit.quantity) + 0.2 * most[limit.quantity]
@@ -154,8 +154,8 @@ class OtherLoad:
 
     def _most_export(self, quantity: int) -> float:
         """Never more than the limit, so that losing it at once at most doubles the circuit's load."""
-        most = next(limit.most for limit in self._circuit.limits if limit.quantity == quantity)
-        stated_a = self._circuit.max_export_a
+        most = next(limit.most for limit in self.circuit.limits if limit.quantity == quantity)
+        stated_a = self.circuit.max_export_a
         return most if stated_a is None else min(most, stated_a * self._per_a(quantity))
 
     def _estimate(self, shown: Quantities, draws: Draws, now_s: float) -> None:
@@ -166,7 +166,7 @@ class OtherLoad:
         last = self._recent[-1][1] if self._recent else [math.inf] * 4
         estimate = [min(max(last[q], shown[q] - most[q]), shown[q] - least[q]) for q in range(4)]
         feared = [-math.inf] * 4
-        for limit in self._circuit.limits:
+        for limit in self.circuit.limits:
             q = limit.quantity
             if shown[q] > limit.most:  # no benefit of the doubt in an overload, short of pausing a car
                 feared[q] = min(shown[q] - likely[q], limit.most - kept[q])
@@ -174,7 +174,7 @@ class OtherLoad:
         self._recent.append((now_s, estimate))
         while self._recent[0][0] < now_s - HOLD_S:
             self._recent.popleft()
-        bands = {limit.quantity: DEAD_BAND_SHARE * limit.most for limit in self._circuit.limits}
+        bands = {limit.quantity: DEAD_BAND_SHARE * limit.most for limit in self.circuit.limits}
         for q in range(4):
             peak = max(feared[q], *(recent[q] for _, recent in self._recent))
             if first or not self.load[q] - bands.get(q, 0.0) < peak <= self.load[q] or abs(peak) < 1e-6:

@@ -34,6 +34,7 @@ class Draw:
 class Outlet:
     def __init__(self, connector: Connector, config: Config, known_failsafe_a: float | None, now_s: float) -> None:
         self.connector = connector
+        self._rated_a = connector.max_a  # a maximum that is lowered from afar binds only our grants
         self.all_loads = connector.loads(connector.phases)
         self._rules = config.charging
         self._cycle_s = config.control.cycle_s
@@ -64,12 +65,18 @@ class Outlet:
         self._unmoved = False
         self._held: deque[tuple[float, float]] = deque(maxlen=16)  # since when it has held no more than how much
 
+    def reconfigure(self, connector: Connector, config: Config) -> None:
+        self.connector, self.all_loads, self._rules = connector, connector.loads(connector.phases), config.charging
+        self._rated_a = max(self._rated_a, connector.max_a)
+        if self.car:
+            self.car.reconfigure(connector, config.charging)
+
     @property
     def fallback_a(self) -> float:
         """What it offers once the daemon is gone."""
         if self.known_failsafe_a is None or self.connector.drops_limit_offline:
-            return self.connector.max_a
-        return min(self.known_failsafe_a, self.connector.max_a)
+            return self._rated_a
+        return min(self.known_failsafe_a, self._rated_a)
 
     @property
     def phases(self) -> Phases:

@@ -24,10 +24,19 @@ class Posting:
         return self.offers[0].per_kwh
 
 
+@dataclass(frozen=True, slots=True)
+class Override:
+    """The operator's own price, in place of the policy's."""
+
+    price: Decimal
+    until: datetime
+
+
 class PriceBoard:
-    def __init__(self, config: Config, history: Iterable[Posting]) -> None:
+    def __init__(self, config: Config, history: Iterable[Posting], override: Override | None = None) -> None:
         self._config = config
         self.rules = PriceRules(config)
+        self.override = override
         self.history = list(history)
         self._reviewed_s: float | None = None
         self.unsaved: list[Posting] = []
@@ -72,6 +81,23 @@ class PriceBoard:
             self._reviewed_s = now_s - (now - posted.since).total_seconds()
         self.post(self.price, now)
 
+    def reconfigure(self, config: Config, now: datetime) -> None:
+        """An operator's change is posted at once."""
+        before, self._config = self._config, config
+        if (before.pricing, before.charging) != (config.pricing, config.charging):
+            self.rules = PriceRules(config)
+        if before.pricing != config.pricing:
+            self.override = self.override if before.pricing.steered == config.pricing.steered else None
+            self.start_over(now)
+
+    def start_over(self, now: datetime) -> None:
+        self._reviewed_s = None
+        self.post(self._config.pricing.base, now)
+
+    def set_override(self, override: Override | None, now: datetime) -> None:
+        self.override = override
+        self.start_over(now)
+
     def due(self, now_s: float) -> bool:
         return self._reviewed_s is None or now_s - self._reviewed_s >= self._config.control.price_period_s - 1e-3
 
@@ -88,6 +114,7 @@ class PriceBoard:
             self.post(self.rules.allowed(advice, self.price), now)
 
     def post(self, price: Decimal, now: datetime, shadow: Decimal | None = None) -> None:
+        price = self.override.price if self.override else price
         offered, posted = offers(self._config.pricing, price), self.posted
         if posted and (posted.offers, posted.shadow) == (offered, shadow) and posted.since <= now:
             return

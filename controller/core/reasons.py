@@ -19,6 +19,7 @@ class Cause(Enum):
     METER = "no usable reading from meter"
     SILENT = "charger is silent"
     IGNORES_LIMIT = "limit is not followed"
+    HELD = "held by the operator"
     NOT_AUTHORISED = "not authorised"
     FAULTED = "charger reports a fault"
 

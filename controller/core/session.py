@@ -3,8 +3,11 @@
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from decimal import Decimal
+from typing import Literal
 
 from controller.core.terms import Bill, Terms, bill_for
+
+Mode = Literal["paused", "stopped", "boosted"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +36,7 @@ class Session:
     billed_s: int = 0  # at the price per minute
     idle_s: float = 0.0  # beyond the grace time
     standing_s: float = 0.0  # since the car last drew; the grace time comes out of this
+    mode: Mode | None = None  # as the operator has ordered
     clock_jump_s: float = 0.0  # how far our clock has jumped since the start
 
     @property

@@ -22,16 +22,24 @@ WRONG_CLOCK = "the gateway's clock was wrong"
 
 class SessionBook:
     def __init__(self, config: Config, site: Site, prices: PriceBoard, clock: ClockWatch) -> None:
-        self._config, self._site, self._prices, self._clock = config, site, prices, clock
+        self._site, self._prices, self._clock = site, prices, clock
         self._connectors = {(each.charger, each.number): each for each in site.connectors.values()}
-        self._tokens = set(map(folded, config.access.tokens))
-        self._groups = {folded(token): group.id for group in config.pricing.group for token in group.tokens}
+        self._guests: deque[str] = deque(maxlen=len(self._connectors))  # tokens for one remote start each
+        self.reconfigure(config)
         self._ended: dict[str, deque[Session]] = defaultdict(lambda: deque(maxlen=REMEMBERED))
         self._last_number = 0
         self._sampled_s: dict[str, float] = {}  # by session id: how long after its start it was last heard of
         self.open: dict[str, Session] = {}  # by connector id
         self.unsaved: dict[str, Session] = {}  # by session id
         self.on_end: Callable[[Session], None] = lambda session: None
+
+    def reconfigure(self, config: Config) -> None:
+        self._config = config
+        self._tokens = set(map(folded, config.access.tokens))
+        self._groups = {folded(token): group.id for group in config.pricing.group for token in group.tokens}
+
+    def invite(self, token: str) -> None:
+        self._guests.append(token.casefold())
 
     def known(self) -> list[Session]:
         """The last ended sessions, oldest first for each charger, then the open ones."""
@@ -61,7 +69,9 @@ class SessionBook:
             self.record(moved.flagged(WRONG_CLOCK) if abs(jump) > CLOCK_SLACK else moved)
 
     def authorize(self, token: str) -> bool:
-        return self._config.access.mode == "open" or token.casefold() in self._tokens
+        return (
+            self._config.access.mode == "open" or token.casefold() in self._tokens or token.casefold() in self._guests
+        )
 
     def start(self, event: Started, now: datetime) -> Session:
         name = self._connector_id(event.charger, event.connector)
@@ -80,6 +90,8 @@ class SessionBook:
         if session.terms.per_minute and now - at > CLOCK_SLACK:
             session = session.flagged("its start was reported late, or the charger's clock was slow")
         authorised = event.token is None or self.authorize(event.token)
+        if event.token and event.token.casefold() in self._guests:
+            self._guests.remove(event.token.casefold())
         return self.record(
             replace(
                 session,

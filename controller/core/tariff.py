@@ -24,6 +24,11 @@ class Tariff:
         self._time_of_use = TimeOfUse(config)
         self._use(Series(), Series())
 
+    def reconfigure(self, config: TariffConfig) -> None:
+        if config != self._config:
+            self._config, self._time_of_use = config, TimeOfUse(config)
+            self._use(self.commanded, self._file)
+
     def use_file(self, series: Series) -> None:
         self._use(self.commanded, series)
 

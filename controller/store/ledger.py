@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -164,6 +165,13 @@ def read_sessions(state_dir: Path) -> list[Session]:
                 session = SESSION.validate_json(record)
                 stored.sessions[session.id] = session
     return by_start(stored.then(waiting))
+
+
+def read_state(state_dir: Path) -> dict[str, Any]:
+    if not os.path.lexists(state_dir / FILE_NAME):
+        return {}
+    with reading(state_dir / FILE_NAME) as db:
+        return _state(db).state
 
 
 def read_postings(state_dir: Path) -> list[Posting]:

@@ -24,7 +24,7 @@ EPOCH = datetime.fromtimestamp(0, UTC)
 
 class Connection:
     def __init__(self, station: Station, link: Link, answers: Answers, commands: Commands) -> None:
-        self._station, self._link, self._answers, self._commands = station, link, answers, commands
+        self._station, self._link, self._answers, self.commands = station, link, answers, commands
         self._spot_checks = SpotChecks(station, commands)
         self._greeted = asyncio.Event()
         self._failsafe_tried = asyncio.Event()
@@ -87,7 +87,7 @@ class Connection:
         await connector.start_answered.wait()
         losses = station.grant_losses
         window = station.grant_window()
-        await self._commands.set_grant(connector.number, grant, window)
+        await self.commands.set_grant(connector.number, grant, window)
         if station.grant_losses != losses:
             raise NotConfirmed("the charger may have lost the limit already")
         return window.lapsed_by_s
@@ -125,7 +125,7 @@ class Connection:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._keep_failsafe_installed())
             await self._failsafe_tried.wait()
-            await self._commands.configure()
+            await self.commands.configure()
 
     async def _keep_failsafe_installed(self) -> None:
         station = self._station
@@ -154,12 +154,12 @@ class Connection:
     async def _offer_failsafe(self) -> datetime:
         """Return from when it holds. A dated one limits nothing after a power cut has set the charger's clock back."""
         try:
-            await self._commands.set_failsafe()
+            await self.commands.set_failsafe()
         except NoAnswer:
             raise
         except NotConfirmed:
             start = max(EPOCH, self._station.own_clock.earliest() - FAILSAFE_BACKDATING)
-            await self._commands.set_dated_failsafe(start)
+            await self.commands.set_dated_failsafe(start)
             self._station.log.warn("takes only a dated failsafe; check that its clock survives a power cut")
             return start
         return EPOCH

@@ -38,6 +38,9 @@ class OcppServer:
         station = self._stations[settings.id] = Station(settings, self._clock)
         return list(station.connectors.values())
 
+    def change(self, settings: StationSettings) -> None:
+        self._stations[settings.id].change(settings)
+
     async def _serve(self, request: web.Request) -> web.StreamResponse:
         station = self._admit(request)
         socket = web.WebSocketResponse(

@@ -8,6 +8,7 @@ from typing import Protocol
 from drivers.api import ChargerReading, Confirmation, Grant, Measurement, NotConfirmed, PerPhase, Status
 from drivers.clock import Clock
 from drivers.ocpp.charger_clock import LIVE_S, ChargerClock, Window
+from drivers.ocpp.dialect import Commands
 from drivers.ocpp.settings import StationSettings
 from drivers.ocpp.sparse_log import SparseLog
 
@@ -24,6 +25,8 @@ class Sample:
 
 class Contact(Protocol):
     """A station's view of its connection."""
+
+    commands: Commands
 
     @property
     def heard_s(self) -> float: ...
@@ -73,6 +76,11 @@ class Station:
         for connector in self.connectors.values():
             connector.set_status(Status.UNKNOWN)
             connector.measurement = None
+
+    def change(self, settings: StationSettings) -> None:
+        before, self.settings = self.settings, settings
+        if (before.failsafe_a, before.failsafe_w) != (settings.failsafe_a, settings.failsafe_w):
+            self._doubt_failsafe()
 
     def set_unit(self, takes_watts: bool) -> None:
         if takes_watts != self.takes_watts:  # some accept a profile in the wrong unit and then ignore it
@@ -140,6 +148,22 @@ class Connector:
         if self._station.contact is None:
             raise NotConfirmed("the charger has not connected yet")
         await self._station.contact.limit(self, grant)
+
+    async def start(self, token: str) -> None:
+        await self._commands.start(self.number, token)
+
+    async def stop(self, transaction: str) -> None:
+        await self._commands.stop(transaction)
+
+    async def unlock(self) -> None:
+        await self._commands.unlock(self.number)
+
+    @property
+    def _commands(self) -> Commands:
+        contact = self._station.contact
+        if contact is None or not contact.reachable:
+            raise NotConfirmed("the charger is out of reach")
+        return contact.commands
 
     def set_status(self, status: Status) -> None:
         if status is Status.VACANT:

@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime, time, timedelta
 
 from controller.core.advisor import Advisor, Choice
-from controller.core.controller import Controller, Memory
+from controller.core.controller import Controller
 from controller.core.guard import Guard
+from controller.core.memory import Memory
 from controller.core.outlet import Outlet
 from controller.core.series import Series
 from controller.core.site import Connector

@@ -6,8 +6,9 @@ from datetime import datetime, timedelta
 from random import Random
 
 from controller.config import Config
-from controller.core.controller import Controller, Memory
+from controller.core.controller import Controller
 from controller.core.guard import Guard
+from controller.core.memory import Memory
 from controller.core.session import Session
 from controller.core.site import Site
 from simulator.direct.devices import DirectMeter, PolledCharger, ReportingCharger

@@ -103,10 +103,35 @@ def trigger_message(firmware: Firmware, fields: Fields) -> Fields:
     return _verdict(bool(numbers))
 
 
+def remote_start(firmware: Firmware, fields: Fields) -> Fields:
+    connector = firmware.connectors.get(fields.get("connectorId", 1))
+    if connector is None or connector.car is None or connector.transaction:
+        return _verdict(False)
+    firmware.start(connector, fields["idTag"])
+    return _verdict(True)
+
+
+def remote_stop(firmware: Firmware, fields: Fields) -> Fields:
+    for connector in firmware.connectors.values():
+        if connector.transaction and connector.transaction.id == fields["transactionId"]:
+            firmware.stop(connector, "Remote")
+            return _verdict(True)
+    return _verdict(False)
+
+
+def unlock_connector(firmware: Firmware, fields: Fields) -> Fields:
+    if connector := firmware.connectors.get(fields["connectorId"]):
+        firmware.stop(connector, "UnlockCommand")
+    return {"status": "Unlocked" if connector else "NotSupported"}
+
+
 COMMANDS: dict[str, Callable[[Firmware, Fields], Fields]] = {
     "ChangeConfiguration": change_configuration,
     "ClearChargingProfile": clear_charging_profile,
     "GetConfiguration": get_configuration,
+    "RemoteStartTransaction": remote_start,
+    "RemoteStopTransaction": remote_stop,
+    "UnlockConnector": unlock_connector,
     "SetChargingProfile": set_charging_profile,
     "TriggerMessage": trigger_message,
 }

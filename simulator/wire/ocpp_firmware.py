@@ -115,10 +115,10 @@ class Firmware:
             self.start(connector)
         self.news.set()
 
-    def start(self, connector: Connector) -> None:
+    def start(self, connector: Connector, tag: str = "") -> None:
         connector.needs_authorising = False
         connector.transaction = Transaction(self._clock.now().timestamp())
-        fields = {"connectorId": connector.number, "idTag": connector.tag, "timestamp": self.timestamp()}
+        fields = {"connectorId": connector.number, "idTag": tag or connector.tag, "timestamp": self.timestamp()}
         self._enqueue(connector, "StartTransaction", fields | {"meterStart": math.floor(connector.outlet.register_wh)})
         connector.outlet.released = True
         self.apply_limits()

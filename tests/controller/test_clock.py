@@ -3,7 +3,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from controller.core.controller import Controller, Memory
+from controller.core.controller import Controller
+from controller.core.memory import Memory
 from drivers.api import ChargerReading, Started, Status, Stopped
 from simulator.car import Car
 from tests.controller.rig import rig

@@ -3,7 +3,8 @@ from decimal import Decimal
 
 import pytest
 
-from controller.core.controller import Controller, Memory
+from controller.core.controller import Controller
+from controller.core.memory import Memory
 from drivers.api import ChargerReading, Sampled, Started, Status, Stopped
 from policies.api import Advice
 from tests.sites import NOON, charger, modbus_charger, site

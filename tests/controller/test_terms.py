@@ -7,6 +7,7 @@ import pytest
 
 from controller.config import ConfigError
 from controller.core.controller import Controller
+from controller.core.memory import GridLimit
 from controller.core.terms import Terms, bill_for
 from drivers.api import Started, Status
 from simulator.car import Car
@@ -89,7 +90,7 @@ def test_car_that_we_pause_is_not_idle_even_if_it_never_wakes():
     story = Story(charger("A"), pricing=IDLE | {"idle_grace_s": 0})
     story.plug("A")
     story.run(60)
-    story.controller.limit_grid(0, story.now + timedelta(minutes=20), story.now)
+    story.controller.grid_limit = GridLimit(0, story.now + timedelta(minutes=20))
     story.run(600)
     story.world.outlets["A"].car.wanted_kwh = 0
     story.run(1800)

@@ -58,8 +58,8 @@ async def daemon(config):
 
 
 @asynccontextmanager
-async def mosquitto(folder, port):
-    (folder / "mosquitto.conf").write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\n")
+async def mosquitto(folder, port, settings="allow_anonymous true"):
+    (folder / "mosquitto.conf").write_text(f"listener {port} 127.0.0.1\n{settings}\n")
     with process(folder / "mosquitto.log", program("mosquitto"), "-c", folder / "mosquitto.conf") as child:
         await until(lambda: listens(port))
         yield child

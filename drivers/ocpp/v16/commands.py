@@ -70,6 +70,19 @@ class Commands16:
         whole = max(0, math.floor(limit + 1e-6))  # some hardware knows no tenths; 5.9999999 must stay 6
         return {"chargingRateUnit": unit, "chargingSchedulePeriod": [{"startPeriod": 0, "limit": whole}]}
 
+    async def start(self, connector: int, token: str) -> None:
+        await self._demand("RemoteStartTransaction", {"connectorId": connector, "idTag": token})
+
+    async def stop(self, transaction: str) -> None:
+        if (number := values.integer(transaction)) is None:
+            raise NotConfirmed(f"{transaction!r} is no OCPP 1.6 transaction")
+        await self._demand("RemoteStopTransaction", {"transactionId": number})
+
+    async def unlock(self, connector: int) -> None:
+        reply = await self._link.call("UnlockConnector", {"connectorId": connector})
+        if (status := values.word(reply.get("status"))) != "unlocked":
+            raise NotConfirmed(f"UnlockConnector was answered with {status[:32]!r}")
+
     async def request_sample(self, connector: int) -> None:
         await self._demand("TriggerMessage", {"requestedMessage": "MeterValues", "connectorId": connector})
 

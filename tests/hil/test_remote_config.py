@@ -1,0 +1,76 @@
+"""Remote config through a real mosquitto, with TLS, passwords and the ACL that we ship."""
+
+import getpass
+import json
+import ssl
+import subprocess
+from pathlib import Path
+
+import aiomqtt
+
+from controller import mqtt
+from controller.config import load_config
+from controller.daemon import Daemon
+from drivers.clock import SystemClock
+from tests.hil.processes import daemon, free_port, mosquitto, stationd, watching
+from tests.hil.test_daemon_process import charger
+from tests.sites import EXAMPLE
+from tests.support import program, self_signed, until
+
+ACL = Path(__file__).parents[2] / "deploy" / "mosquitto" / "acl"
+
+
+def secured_site(folder):
+    """The site's config, the broker's port and settings, and an operator's options."""
+    port, (certificate, key), passwords = free_port(), self_signed(folder), folder / "passwords"
+    passwords.touch()
+    for user in ("depot", "operator"):
+        subprocess.run([program("mosquitto_passwd"), "-b", passwords, user, f"{user}-secret"], check=True)
+    files = f"certfile {certificate}\nkeyfile {key}\npassword_file {passwords}\nacl_file {ACL}"
+    broker = f'url = "mqtts://127.0.0.1:{port}"\nca_file = "{certificate.name}"\nusername = "depot"'
+    (folder / "site.toml").write_text(f'{EXAMPLE}\n[mqtt]\n{broker}\npassword = "depot-secret"\n')
+    tls = ssl.create_default_context(cafile=certificate)
+    operator = {"username": "operator", "password": "operator-secret", "tls_context": tls}
+    return folder / "site.toml", port, f"{files}\nuser {getpass.getuser()}", operator
+
+
+async def test_operator_changes_policy_and_lowers_a_limit_during_charging_and_it_outlasts_a_restart(tmp_path):
+    config, port, settings, operator = secured_site(tmp_path)
+    patch = {"pricing": {"policy": "q-learning"}, "circuit": [{"id": "main", "limit_a": 16}]}
+    async with mosquitto(tmp_path, port, settings), watching(port, **operator) as broker:
+        async with aiomqtt.Client("127.0.0.1", port, **operator) as earlier:
+            left = {"id": "left", "revision": 0, "patch": {"pricing": {"base_per_kwh": 9}}}
+            await earlier.publish("stationd/depot/cmd/config", json.dumps(left), qos=1, retain=True)
+        async with daemon(config) as running, charger(running) as point:
+            await point.begin()
+            await until(lambda: broker.on("config") and point.limits_a[-1:] == (32,))
+            assert (await broker.command("config", id="a", revision=0, patch=patch))["ok"]
+            await until(lambda: point.limits_a[-1] == 16)
+            higher = await broker.command("config", id="b", revision=1, patch={"circuit": {"main": {"limit_a": 63}}})
+            assert "ceiling" in higher["error"]
+        broker.heard.clear()
+        async with daemon(config) as running, charger(running) as point:
+            shown = (await until(lambda: broker.on("config")))[-1]
+            assert (shown["revision"], shown["settings"]["circuit"][0]["limit_a"]) == (1, 16)
+            assert (await until(lambda: broker.on("state")))[-1]["pricing_policy"] == "q-learning"
+            await until(lambda: point.limits_a[-1:] == (16,))
+        assert not any("secret" in payload or "change-me" in payload for _, payload in broker.heard)
+    assert [each["command_id"] for each in json.loads(stationd("audit", config, "--json").stdout)] == [None, "a"]
+
+
+async def test_change_that_cuts_the_broker_off_undoes_itself(tmp_path, monkeypatch):
+    monkeypatch.setattr(mqtt, "TRIAL_S", 1.0)
+    config, port, settings, operator = secured_site(tmp_path)
+    config.write_text(config.read_text() + "[control]\ncycle_s = 0.1\n")
+    async with (
+        mosquitto(tmp_path, port, settings),
+        watching(port, **operator) as broker,
+        Daemon(load_config(config), SystemClock()).running(),
+    ):
+        await until(lambda: broker.on("config"))
+        # This user can log in, but the ACL lets it publish nothing for the site.
+        patch = {"mqtt": {"username": "operator", "password": "operator-secret"}}
+        assert (await broker.command("config", id="a", revision=0, patch=patch))["ok"]
+        await until(lambda: broker.on("config")[-1]["revision"] == 2)
+        assert broker.on("config")[-1]["settings"]["mqtt"]["username"] == "depot"
+        await until(lambda: [each for each in broker.on("audit") if each["source"] == "undo"])
