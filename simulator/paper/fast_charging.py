@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -68,10 +69,10 @@ def _hourly_model(trials: Sequence[Trial], effort: Effort) -> tuple[dict[str, fl
 
     def warm(make: Callable[[Trial, tuple[float, float]], Table]) -> Floats:
         """By direction of error, seed and day."""
-        curves = (
-            over_vi(lambda t, e=error: t.curve(make(t, e), effort.warm_days, effort.every_days)) for error in ERRORS
-        )  # type: ignore[misc]
-        return np.array(list(curves))
+        def curve(error: tuple[float, float], trial: Trial) -> Floats:
+            return trial.curve(make(trial, error), effort.warm_days, effort.every_days)
+
+        return np.array([over_vi(partial(curve, error)) for error in ERRORS])
 
     ours = warm(lambda trial, error: QLearning(trial.mistaken(*error), trial.seed))
     plain = warm(lambda trial, error: PlainQ(trial.mistaken(*error), trial.seed, warm=True))
