@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime
 from decimal import Decimal
-from typing import Any
+from typing import Any, Literal, cast
 
+from controller import messages
 from controller.config.fields import PHASES
 from controller.core.controller import Controller
 from controller.core.outlet import Outlet
@@ -12,6 +13,7 @@ from controller.core.price_board import Posting
 from controller.core.reasons import Alarm
 from controller.core.session import Session
 from controller.core.site import POWER, Circuit
+from drivers.api import Status
 
 Document = dict[str, Any]
 
@@ -53,7 +55,7 @@ def session_document(session: Session) -> Document:
 
 def price_document(controller: Controller) -> Document:
     posted, terms = controller.prices.posted, controller.prices.terms_at(controller.clock.now, None)
-    return {
+    price: messages.Price = {
         "price_per_kwh": float(controller.prices.price_per_kwh),
         "price_per_minute": float(terms.per_minute),
         "start_fee": float(terms.start_fee),
@@ -63,7 +65,9 @@ def price_document(controller: Controller) -> Document:
         "prices_include_tax": terms.prices_include_tax,
         "currency": controller.config.site.currency,
         "since": timestamp(posted.since) if posted else None,
+        "until": timestamp(override.until) if (override := controller.prices.override) else None,
     }
+    return dict(price)
 
 
 def posting_document(posting: Posting) -> Document:
@@ -75,12 +79,12 @@ def posting_document(posting: Posting) -> Document:
     }
 
 
-def grid_limit_document(controller: Controller) -> Document | None:
+def grid_limit_document(controller: Controller) -> messages.GridLimit | None:
     limit = controller.grid_limit
     return None if limit is None else {"limit_kw": limit.limit_kw, "until": timestamp(limit.until)}
 
 
-def tariff_document(controller: Controller) -> Document:
+def tariff_document(controller: Controller) -> messages.TariffState:
     tariff, now = controller.tariff, controller.clock.now
     return {
         "energy_per_kwh": round(tariff.energy_at(now), 6),
@@ -91,35 +95,37 @@ def tariff_document(controller: Controller) -> Document:
     }
 
 
-def connector_status(outlet: Outlet) -> str:
-    return outlet.status.value if outlet.reachable else "offline"
+def connector_status(outlet: Outlet) -> Status | Literal["offline"]:
+    return outlet.status if outlet.reachable else "offline"
 
 
 def connector_document(controller: Controller, name: str) -> Document:
     outlet, session = controller.cycle.outlets[name], controller.book.open.get(name)
     need, reason = controller.decision.needs.get(name), controller.decision.reasons.get(name)
-    document: Document = {
+    document: messages.ConnectorState = {
         "id": name,
         "status": connector_status(outlet),
         "limit_a": round(outlet.present_a, 1),
         "limit_kw": round(outlet.connector.kw(outlet.present_a, outlet.phases), 2),
-        "reason": reason and str(reason),
-        "currents_a": outlet.currents_a and [round(current_a, 1) for current_a in outlet.currents_a],
+        "reason": str(reason) if reason else None,
+        "currents_a": [round(current_a, 1) for current_a in outlet.currents_a] if outlet.currents_a else None,
         "power_kw": _rounded(outlet.power_kw),
         "phases": [PHASES[phase] for phase in outlet.phases],
         "session": None,
     }
     if session:
         energy_kwh, departure = controller.believed(session)
-        document["session"] = session_document(session) | {
+        document["session"] = {
+            **cast(messages.Bill, session_document(session)),
             "need_kwh": round(energy_kwh, 3),
             "departure": timestamp(departure),
-            "laxity_h": need and round(need.laxity_h, 1),
+            "laxity_h": round(need.laxity_h, 1) if need and not session.mode else None,
+            "mode": session.mode,
         }
-    return document
+    return dict(document)
 
 
-def circuit_document(controller: Controller, circuit: Circuit) -> Document:
+def circuit_document(controller: Controller, circuit: Circuit) -> messages.CircuitState:
     guard = controller.cycle.guard
     shown = guard.meters[circuit].shown if circuit in guard.meters else None
     load = shown or guard.charging[circuit]
@@ -134,13 +140,13 @@ def circuit_document(controller: Controller, circuit: Circuit) -> Document:
     }
 
 
-def alarm_document(alarm: Alarm) -> Document:
-    return {"kind": alarm.kind.value, "subject": alarm.subject, "message": alarm.message}
+def alarm_document(alarm: Alarm) -> messages.StandingAlarm:
+    return {"kind": alarm.kind, "subject": alarm.subject, "message": alarm.message}
 
 
 def site_document(controller: Controller, alarms: Iterable[Alarm]) -> Document:
     circuits = [circuit for circuit in reversed(controller.site.circuits) if not circuit.inside_charger]
-    return {
+    state: messages.SiteState = {
         "site": controller.config.site.id,
         "price_per_kwh": float(controller.prices.price_per_kwh),
         "currency": controller.config.site.currency,
@@ -154,6 +160,7 @@ def site_document(controller: Controller, alarms: Iterable[Alarm]) -> Document:
         "circuits": [circuit_document(controller, circuit) for circuit in circuits],
         "alarms": [alarm_document(alarm) for alarm in alarms],
     }
+    return dict(state)
 
 
 def _rounded(value: float | None) -> float | None:

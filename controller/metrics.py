@@ -55,10 +55,18 @@ class Metrics(Collector):
         cap = self.controller.grid_limit
         yield _gauge("grid_limit_watts", "The grid operator's limit", {(): cap.limit_kw * 1000 if cap else None})
         yield _gauge(
-            "grid_limit_expiry_timestamp_seconds", "When it ends", {(): cap.until.timestamp() if cap else None}
+            "grid_limit_expiry_timestamp_seconds",
+            "When the grid operator's limit ends",
+            {(): cap.until.timestamp() if cap else None},
         )
         yield _gauge("sessions_open", "Cars plugged in", {(): site["cars"]})
+        needs, sessions = self.controller.decision.needs, self.controller.book.open
+        # A boosted car has a made-up deadline, and a held one has none.
+        late = sum(name in needs and needs[name].laxity_h < 0 for name, each in sessions.items() if not each.mode)
+        yield _gauge("sessions_late", "Cars that cannot get their energy by their departure", {(): late})
         circuits = site["circuits"]
+        metered = {(c["id"],): c["metered"] for c in circuits}
+        yield _gauge("circuit_metered", "Whether a meter gives the load, and not the chargers", metered, "circuit")
         currents = {(c["id"], phase): a for c in circuits for phase, a in zip(PHASES, c["currents_a"], strict=True)}
         yield _gauge("circuit_current_amperes", "A circuit's current", currents, "circuit", "phase")
         powers = {(c["id"],): c["power_kw"] * 1000 for c in circuits}
@@ -71,7 +79,7 @@ class Metrics(Collector):
     def _tariff(self) -> Iterator[Metric]:
         tariff, now = self.controller.tariff, self.controller.clock.now
         yield _gauge("tariff_per_kwh", "What the site pays, with fees", {(): tariff.price_at(now)})
-        yield _gauge("tariff_is_forecast", "Whether that is a forecast", {(): tariff.is_forecast(now)})
+        yield _gauge("tariff_is_forecast", "Whether the energy price is a forecast", {(): tariff.is_forecast(now)})
         until_s = tariff.known_until.timestamp() if tariff.known_until else None
         yield _gauge("tariff_known_until_timestamp_seconds", "The end of the last known price", {(): until_s})
 
