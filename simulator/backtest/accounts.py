@@ -37,7 +37,7 @@ def outcome_of(name: str, problem: Problem, draws: Draws) -> Outcome:
     charging_kw = np.zeros(len(problem.times))
     for car, kw in zip(problem.cars, draws.kw, strict=True):
         charging_kw[car.first : car.end] += kw
-        for limit, weight in car.loads:
+        for limit, weight in problem.loads_of(car):
             loads[limit, car.first : car.end] += weight * kw
     loads -= np.outer(solar_loads(problem), problem.solar_kw)
     grid_kw = charging_kw - problem.solar_kw

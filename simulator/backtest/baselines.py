@@ -19,7 +19,7 @@ def equal_shares(problem: Problem) -> Draws:
     cars, draws = problem.cars, Draws.none_yet(problem)
     weights = np.zeros((len(cars), len(problem.limits)))
     for index, car in enumerate(cars):
-        for limit, weight in car.loads:
+        for limit, weight in problem.loads_of(car):
             weights[index, limit] = weight
     first, end, max_kw = (np.array([getattr(car, name) for car in cars]) for name in ("first", "end", "max_kw"))
     missing_kwh, limits, freed = draws.wanted_kwh.copy(), np.array(problem.limits), solar_loads(problem)
@@ -53,7 +53,10 @@ def _fill_evenly(wanted_kw: Floats, weights: Floats, limits: Floats) -> Floats:
 def hindsight(problem: Problem) -> Draws:
     """As much energy as can be delivered, at the lowest bill, knowing everything."""
     cars, tariff, steps = problem.cars, problem.config.tariff, np.arange(len(problem.times))
-    jobs = [Job(car.first * STEP_H, car.end * STEP_H, car.visit.energy_kwh, car.max_kw, car.loads) for car in cars]
+    jobs = [
+        Job(car.first * STEP_H, car.end * STEP_H, car.visit.energy_kwh, car.max_kw, problem.loads_of(car))
+        for car in cars
+    ]
     edges, windows = _stretches(problem)
     periods = Periods(
         np.append(edges, len(steps)) * STEP_H,

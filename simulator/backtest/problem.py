@@ -30,7 +30,6 @@ class Parked:
     first: int  # arrival is rounded up
     end: int  # and departure down; the car is gone in this step
     max_kw: float
-    loads: Loads  # per kW
 
 
 @dataclass(frozen=True)
@@ -60,6 +59,11 @@ class Problem:
     @cached_property
     def limits(self) -> list[float]:
         return [limit.most for limit in self.site.limits]
+
+    def loads_of(self, car: Parked) -> Loads:
+        """Per kW. Not kept with the car, because another size of connection numbers the limits anew."""
+        connector = self.site.connectors[car.connector]
+        return connector.loads_per_kw(connector.phases)
 
     @cached_property
     def rates_per_kwh(self) -> tuple[Floats, Floats]:
@@ -106,7 +110,7 @@ def park(visits: Iterable[Visit], config: Config, start: datetime, cut_off: date
             continue
         free_from[connector.id] = end
         max_kw = min(connector.max_kw, rate_of(visit) if visit.max_kw else math.inf)
-        cars.append(Parked(visit, connector.id, first, end, max_kw, connector.loads_per_kw(connector.phases)))
+        cars.append(Parked(visit, connector.id, first, end, max_kw))
     return cars, turned_away
 
 

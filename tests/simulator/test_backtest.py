@@ -61,6 +61,16 @@ def test_energy_that_a_small_connection_leaves_undelivered_is_lost_revenue(backt
     assert methods["llf"]["peak_kw"] <= 4 < methods["no_control"]["peak_kw"]
 
 
+def test_a_site_fused_in_amps_is_tried_at_other_sizes_with_its_inner_fuse_kept(backtest, tmp_path):
+    wiring = 'limit_a = 64\n[[circuit]]\nid = "garage"\nparent = "main"\nlimit_a = 8'
+    site = SITE.replace("limit_kw = 16", wiring).replace('circuit = "main"', 'circuit = "garage"')
+    (tmp_path / "site.toml").write_text(site)
+    sizing = json.loads(backtest("--site", "site.toml", "--report", "report.html", "--json").stdout)["sizing"]
+    # Every size is above the garage's 2 kW, which give 16 of the 32 kWh in eight hours.
+    assert [share for _, share in sizing["hindsight"]] == pytest.approx([0.5] * 6)
+    assert [share for _, share in sizing["equal_shares"]] == pytest.approx([0.5] * 6)
+
+
 def test_sessions_alone_are_enough(backtest):
     result = backtest()
     assert result.exit_code == 0
