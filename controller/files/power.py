@@ -57,6 +57,7 @@ def read_power(path: Path, zone: ZoneInfo, options: FileOptions, spell: Spell, y
     if any(period and period.start.year == NO_YEAR for period in periods):
         home = ZoneInfo(options.timezone) if options.timezone else zone
         source.notes.append(f"dates have no year, so they hold for every year, in the standard time of {home}")
+        source.zone_is_assumed = not options.timezone
         series = _laid_over(series, years, home)
     if not series.values:
         raise source.fault("has too few rows to give a power")

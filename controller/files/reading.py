@@ -17,3 +17,4 @@ class Reading(Generic[T]):
     left_out: Mapping[str, int]  # by reason
     notes: tuple[str, ...]  # how the file was understood
     currency: str | None = None
+    zone_is_assumed: bool = False  # neither the file nor an option names one

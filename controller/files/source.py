@@ -31,6 +31,7 @@ class Source:
     spell: Spell
     separator: str | None = None
     encoding_is_guessed: bool = False
+    zone_is_assumed: bool = False
     rows: int = 0
     notes: list[str] = field(default_factory=list)
     left_out: Counter[str] = field(default_factory=Counter)
@@ -57,7 +58,7 @@ class Source:
 
     def reading(self, content: T, currency: str | None = None) -> Reading[T]:
         notes = tuple(dict.fromkeys(map(_printable, self.notes)))
-        return Reading(content, self.rows, dict(self.left_out), notes, currency)
+        return Reading(content, self.rows, dict(self.left_out), notes, currency, self.zone_is_assumed)
 
 
 def _printable(text: str) -> str:

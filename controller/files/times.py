@@ -48,6 +48,7 @@ def zones_of(table: Table, columns: list[Column | None], stamps: list[Stamp | No
         for place, stamp in enumerate(stamps)
     ]
     if any(stamp and not stamp.zone for stamp in stamps):
+        table.source.zone_is_assumed |= not (stated or given or beside)
         origin = "as the header says" if stated else "as given" if given else "assumed, since the file names no zone"
         table.source.notes.append(
             f'times are in the zone under "{beside.header}"' if beside else f"times are in {usual} ({origin})"

@@ -43,6 +43,7 @@ class Inputs:
     notes: list[str] = field(default_factory=list)
     left_out: dict[str, int] = field(default_factory=dict)  # of the sessions, by reason
     visits: list[Visit] = field(default_factory=list)  # in the range, with a connector or without
+    _local_time_is_unknown: bool = False  # the sessions state their offsets, and the site has no zone
 
     def problem(self) -> Problem:
         """Raises ConfigError or UnreadableFile."""
@@ -53,7 +54,13 @@ class Inputs:
         solar = None
         if file := self.solar:
             years = range(start.year - 1, end.year + 2)
-            solar = self._noted(file, read_power(file.path, zone, file.options, file.spell, years))
+            reading = read_power(file.path, zone, file.options, file.spell, years)
+            if reading.zone_is_assumed and self._local_time_is_unknown:
+                raise ConfigError(
+                    f"{file.path}: its times are local, and nothing names the site's zone; "
+                    "set --timezone, such as America/Denver, or give --site"
+                )
+            solar = self._noted(file, reading)
         for name, series in (("prices", prices), ("solar output", solar)):
             self.notes += _coverage(name, series, start, end)
         if config.tariff.demand_per_kw and (start.astimezone(zone).day, end.astimezone(zone).day) != (1, 1):
@@ -83,6 +90,7 @@ class Inputs:
             self.notes.append(f"The sessions name the chargers of the built-in site {config.site.id}, so that is used.")
             reading = read_visits(file.path, ZoneInfo(config.site.timezone), file.options, file.spell)
         if not config:
+            self._local_time_is_unknown = not (file.options.timezone or reading.zone_is_assumed)
             config = sites.site_to_fit(reading.content, timezone, "EUR")
             self.notes.append(
                 f"Without --site, one site is made up for all sessions: {len(config.charger)} connectors in the zone "

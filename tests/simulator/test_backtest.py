@@ -71,6 +71,21 @@ def test_a_site_fused_in_amps_is_tried_at_other_sizes_with_its_inner_fuse_kept(b
     assert [share for _, share in sizing["equal_shares"]] == pytest.approx([0.5] * 6)
 
 
+def write_sun(tmp_path, kw):
+    rows = "".join(f"2024-03-04 {hour:02}:00,{kw * (8 <= hour < 16)}\n" for hour in range(24))
+    (tmp_path / "sun.csv").write_text("time,power kW\n" + rows)
+
+
+def test_sun_by_the_local_clock_is_not_taken_for_utc(backtest, tmp_path):
+    write_sun(tmp_path, 8)
+    (tmp_path / "sessions.csv").write_text("start,end,kWh\n2024-03-04T16:00Z,2024-03-04T20:00Z,6\n")
+    refused = backtest("--solar", "sun.csv")
+    assert refused.exit_code == 2
+    assert "set --timezone" in refused.stderr
+    result = backtest("--solar", "sun.csv", "--timezone", "America/Denver", "--json")
+    assert json.loads(result.stdout)["methods"]["hindsight"]["bill"] == 0
+
+
 def test_sessions_alone_are_enough(backtest):
     result = backtest()
     assert result.exit_code == 0
