@@ -14,7 +14,7 @@ from controller.files.power import read_power
 from controller.files.prices import read_prices
 from controller.files.reading import Reading, Spell
 from simulator.backtest import site as sites
-from simulator.backtest.problem import Problem, park
+from simulator.backtest.problem import STEP_H, Problem, limit_kw_of, park
 from simulator.files.sessions import read_visits
 from simulator.visits import Visit
 
@@ -78,7 +78,9 @@ class Inputs:
             self.left_out["no connector was free"] = turned_away
             self.notes.append(f"{turned_away} sessions are left out because no connector was free.")
         history = [visit for visit in visits if visit.arrival < start]
-        return Problem(config, start, end, cars, history, prices, solar)
+        problem = Problem(config, start, end, cars, history, prices, solar)
+        self.notes += _curtailment(problem)
+        return problem
 
     def _site_and_visits(self) -> tuple[Config, list[Visit]]:
         file, config = self.sessions, self.site and sites.named_site(self.site)
@@ -127,6 +129,16 @@ class Inputs:
         self.notes.append(f"{file.path.name}: {reading.rows:,} rows" + (f"; left out: {reasons}." if reasons else "."))
         self.notes += [f"{file.path.name}: {note}" for note in reading.notes]
         return reading.content
+
+
+def _curtailment(problem: Problem) -> Iterator[str]:
+    if solar := problem.solar:
+        limit_kw = limit_kw_of(problem.config)
+        if cut_kwh := sum(max(0.0, (solar.at(at) or 0.0) - limit_kw) for at in problem.times) * STEP_H:
+            yield (
+                f"Solar output counts only up to the connection's {limit_kw:g} kW, for every method; "
+                f"{cut_kwh:,.0f} kWh above that are left out."
+            )
 
 
 def _coverage(name: str, series: Series | None, start: datetime, end: datetime) -> Iterator[str]:

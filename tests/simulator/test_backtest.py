@@ -86,6 +86,11 @@ def test_sun_by_the_local_clock_is_not_taken_for_utc(backtest, tmp_path):
     assert json.loads(result.stdout)["methods"]["hindsight"]["bill"] == 0
 
 
+def test_an_array_larger_than_the_connection_is_said_to_be_cut(backtest, tmp_path):
+    write_sun(tmp_path, 20)
+    assert "32 kWh above that are left out" in backtest("--site", "site.toml", "--solar", "sun.csv").stdout
+
+
 def test_sessions_alone_are_enough(backtest):
     result = backtest()
     assert result.exit_code == 0
