@@ -16,7 +16,7 @@ def rows_of(backtest: Backtest) -> Iterator[list[str]]:
             outcome.name,
             f"{outcome.delivered_share:.1%}",
             f"{outcome.peak_kw:.0f}" + " over" * bool(outcome.over_limit_h),
-            *(f"{amount:,.0f}" for amount in (*amounts, _saving(outcome, backtest))),
+            *(f"{amount:z,.0f}" for amount in (*amounts, _saving(outcome, backtest))),
         ]
 
 

@@ -175,6 +175,8 @@ def _past(visit: Visit, problem: Problem, rate_kw: float) -> PastVisit:
     stated = visit.stated_departure
     stated_h = (stated - visit.arrival).total_seconds() / 3600 if stated and stated > visit.arrival else None
     arrival = visit.arrival.astimezone(problem.zone)
+    if connector := problem.site.connectors.get(visit.station or ""):
+        rate_kw = connector.max_kw
     max_kw = min(rate_kw, visit.max_kw or rate_kw)
     said = visit.stated_kwh, stated_h, visit.token, visit.station
     return PastVisit(arrival, visit.stay_h, visit.energy_kwh, max_kw, *said)

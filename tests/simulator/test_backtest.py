@@ -1,10 +1,14 @@
 import csv
 import json
 from collections import Counter
+from datetime import date
 
 import pytest
 from typer.testing import CliRunner
 
+from controller.config.file_options import FileOptions
+from simulator.backtest.inputs import File, Inputs
+from simulator.backtest.replay import Replay
 from simulator.cli import app
 
 SITE = """
@@ -89,6 +93,16 @@ def test_sun_by_the_local_clock_is_not_taken_for_utc(backtest, tmp_path):
 def test_an_array_larger_than_the_connection_is_said_to_be_cut(backtest, tmp_path):
     write_sun(tmp_path, 20)
     assert "32 kWh above that are left out" in backtest("--site", "site.toml", "--solar", "sun.csv").stdout
+
+
+def test_a_past_visit_has_the_rate_of_its_own_charger_beside_a_fast_one(backtest, tmp_path):
+    fast = '[[charger]]\nid = "DC"\nmodel = "ocpp"\npassword = "x"\ncircuit = "main"\nmax_kw = 50\n'
+    (tmp_path / "site.toml").write_text(SITE + fast)
+    (tmp_path / "sessions.csv").write_text(SESSIONS + "next,A,2024-03-05 08:00,2024-03-05 10:00,8,,\n")
+    inputs = Inputs(File(tmp_path / "sessions.csv", FileOptions(), str), site="site.toml", first_day=date(2024, 3, 5))
+    problem = inputs.problem()
+    history = Replay(problem).controller.situation(problem.start, 0.0).history
+    assert [visit.max_kw for visit in history] == [8, 8]
 
 
 def test_sessions_alone_are_enough(backtest):
