@@ -18,8 +18,10 @@ SAFE_STAY_QUANTILE = 0.01
 class Guess:
     """`hedged` and `likely` give the energy and the hours still to come, for a car that is still drawing."""
 
-    def __init__(self, stays_h: Floats, energies_kwh: Floats, weights: Floats, max_kw: float) -> None:
-        self._max_kw = max_kw
+    def __init__(
+        self, stays_h: Floats, energies_kwh: Floats, weights: Floats, max_kw: float, is_punctual: bool = False
+    ) -> None:
+        self._max_kw, self.is_punctual = max_kw, is_punctual
         self._stays = _Spread(stays_h, weights)
         self._charging = _Spread(energies_kwh / max_kw, weights)
 

@@ -29,6 +29,7 @@ FADE_PER_DISTANCE, RANK_OFFSET = 0.52, 2.85
 
 STATED_STAY_POWER = 0.38  # a statement twice as long makes the stay 2 ** 0.38 times as long
 SAME_DEPARTURE_SHARE, MOST_SHIFT_H = 0.71, 2.0  # who comes later mostly leaves at the usual time
+PUNCTUAL_H, PUNCTUAL_SHARE = 0.5, 0.9  # how near the stated time, and how often, a punctual driver leaves
 # Until there is a history, a statement is believed, with some doubt about the departure.
 PRIOR_STAYS, PRIOR_VISITS = np.array([0.65, 0.75, 0.85, 0.95, 1.0]), 40
 
@@ -68,13 +69,14 @@ class Habits:
         asked_kwh = default_kwh if arrival.stated_kwh is None else arrival.stated_kwh
         like, weights = self._like(arrival)
         outcomes = [_carried_over(visit, arrival) for visit in like]
+        punctual_share = weights @ [_left_as_stated(visit) for visit in like]
         # Only visits on which as much was stated say how far a statement is to be believed.
         doubt = max(0.0, 1 - len(like) / PRIOR_VISITS)
         if doubt:
             outcomes += [(share * (arrival.stated_h or default_h), asked_kwh) for share in PRIOR_STAYS]
             weights = np.append(weights * (1 - doubt), np.full(len(PRIOR_STAYS), doubt / len(PRIOR_STAYS)))
         stays_h, energies_kwh = np.array(outcomes).T
-        return Guess(stays_h, energies_kwh, weights, max_kw)
+        return Guess(stays_h, energies_kwh, weights, max_kw, bool(punctual_share > PUNCTUAL_SHARE))
 
     def _like(self, arrival: Arrival) -> tuple[list[PastVisit], Floats]:
         """The nearest visits, and weights that add up to 1."""
@@ -108,6 +110,10 @@ def _features(arrival: Arrival) -> tuple[float, ...]:
         FRIDAY * (at.weekday() == 4),
         MONTH_OF_AGE * at.timestamp() / (30 * 86_400),
     )
+
+
+def _left_as_stated(visit: PastVisit) -> bool:
+    return visit.stated_h is not None and abs(visit.stay_h - visit.stated_h) <= PUNCTUAL_H
 
 
 def _carried_over(past: PastVisit, arrival: Arrival) -> tuple[float, float]:

@@ -67,6 +67,8 @@ class Needs:
             stated_kwh = min((came.stated_kwh or 0.0) - taken_kwh, stated_h * max_kw)
             if stated_h - stated_kwh / max_kw < PROMISE_MARGIN_H:
                 likely_h = min(likely_h, max(likely_kwh, STILL_DRAWING_KWH) / max_kw)
+                if guess.is_punctual and stated_kwh > 0:  # what the plan sets aside must not go to the others
+                    hedged_h = min(hedged_h, hedged_kwh / max_kw)
         likely = max(likely_kwh, STILL_DRAWING_KWH), likely_h, max(0.0, likely_h - guess.safe_h(elapsed_h))
         return Visit(session.transaction, max(hedged_kwh, 1e-3), hedged_h, session.authorised, likely)
 

@@ -105,6 +105,18 @@ def test_a_past_visit_has_the_rate_of_its_own_charger_beside_a_fast_one(backtest
     assert [visit.max_kw for visit in history] == [8, 8]
 
 
+def test_punctual_driver_who_must_leave_early_for_once_is_not_left_short(backtest, tmp_path):
+    def row(day, station, kwh, end):
+        return f"{station}{day},{station},2024-03-{day:02} 08:00,{end},{kwh},{kwh},{end},tag{station}\n"
+
+    usual = (("A", 23), ("B", 13))
+    rows = [row(day, station, 16, f"2024-03-{day:02} {hour}:00") for day in range(1, 26) for station, hour in usual]
+    rows += [row(26, "A", 16, "2024-03-26 10:05"), row(26, "B", 16, "2024-03-26 13:00")]
+    (tmp_path / "sessions.csv").write_text(SESSIONS.splitlines()[0] + ",token\n" + "".join(rows))
+    result = backtest("--site", "site.toml", "--from", "2024-03-26", "--limit-kw", "8", "--policy", "planner", "--json")
+    assert json.loads(result.stdout)["left_short"] == 0
+
+
 def test_sessions_alone_are_enough(backtest):
     result = backtest()
     assert result.exit_code == 0
