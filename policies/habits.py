@@ -68,15 +68,15 @@ class Habits:
         """The defaults are the site's, for a driver who states nothing."""
         asked_kwh = default_kwh if arrival.stated_kwh is None else arrival.stated_kwh
         like, weights = self._like(arrival)
-        outcomes = [_carried_over(visit, arrival) for visit in like]
-        punctual_share = weights @ [_left_as_stated(visit) for visit in like]
+        punctual = bool(weights @ [_left_as_stated(visit) for visit in like] > PUNCTUAL_SHARE)
+        outcomes = [_carried_over(visit, arrival, punctual) for visit in like]
         # Only visits on which as much was stated say how far a statement is to be believed.
         doubt = max(0.0, 1 - len(like) / PRIOR_VISITS)
         if doubt:
             outcomes += [(share * (arrival.stated_h or default_h), asked_kwh) for share in PRIOR_STAYS]
             weights = np.append(weights * (1 - doubt), np.full(len(PRIOR_STAYS), doubt / len(PRIOR_STAYS)))
         stays_h, energies_kwh = np.array(outcomes).T
-        return Guess(stays_h, energies_kwh, weights, max_kw, bool(punctual_share > PUNCTUAL_SHARE))
+        return Guess(stays_h, energies_kwh, weights, max_kw, punctual)
 
     def _like(self, arrival: Arrival) -> tuple[list[PastVisit], Floats]:
         """The nearest visits, and weights that add up to 1."""
@@ -116,12 +116,14 @@ def _left_as_stated(visit: PastVisit) -> bool:
     return visit.stated_h is not None and abs(visit.stay_h - visit.stated_h) <= PUNCTUAL_H
 
 
-def _carried_over(past: PastVisit, arrival: Arrival) -> tuple[float, float]:
+def _carried_over(past: PastVisit, arrival: Arrival, punctual: bool) -> tuple[float, float]:
     """The stay and the energy, if this driver errs as that one did."""
     energy_kwh, stay_h = past.energy_kwh, past.stay_h
     if arrival.stated_kwh is not None:
         energy_kwh = arrival.stated_kwh * (energy_kwh / past.stated_kwh if past.stated_kwh else 1.0)
     if arrival.stated_h and past.stated_h:
+        if punctual:
+            return stay_h + arrival.stated_h - past.stated_h, energy_kwh
         stay_h *= (arrival.stated_h / past.stated_h) ** STATED_STAY_POWER
     earlier_h = (_hour(past.arrival) - _hour(arrival.at) + 12) % 24 - 12
     return stay_h + SAME_DEPARTURE_SHARE * min(max(earlier_h, -MOST_SHIFT_H), MOST_SHIFT_H), energy_kwh

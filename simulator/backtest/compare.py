@@ -30,7 +30,7 @@ BASELINES: dict[str, Callable[[Problem], Draws]] = {
     EQUAL_SHARES: baselines.equal_shares,
     HINDSIGHT: baselines.hindsight,
 }
-SIZES = (0.2, 0.28, 0.36, 0.46, 0.65)  # as shares of the peak without control
+SIZES = (0.12, 0.22, 0.32, 0.44, 0.65)  # as shares of the peak without control
 PRICE_NOTE = (
     "Drivers react to prices as simulated, with the stated elasticity of {:g}. "
     "Lost includes what other prices took in less than the base price, and is negative where they took in more."

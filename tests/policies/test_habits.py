@@ -27,6 +27,10 @@ def test_drivers_who_ask_for_twice_what_they_take_are_planned_for_half():
     assert guess(history, stated_kwh=30, stated_h=8).likely(0, 0) == pytest.approx((15, 8))
 
 
+def test_punctual_drivers_are_believed_when_they_state_a_longer_stay():
+    assert guess(visits(60, 8, 20, stated_kwh=20, stated_h=8), stated_kwh=20, stated_h=12).likely(0, 0)[1] == 12
+
+
 def test_silent_driver_is_taken_to_be_like_the_other_silent_ones():
     history = visits(60, 3, 6) + visits(60, 9, 30, stated_kwh=30, stated_h=9)
     assert guess(history).likely(0, 0) == pytest.approx((6, 3))
