@@ -64,7 +64,7 @@ class Daemon:
                 self.ocpp_address = await _listen(stack, self._devices.ocpp.app, "ocpp.listen", config.ocpp.listen)
             async with asyncio.TaskGroup() as group:
                 jobs = [self.loop.run(self._cycle), self._devices.run(), self._policies.run(), self._keep_records()]
-                jobs += [self._housekeeping.run(), *([self._mqtt.run()] if self._mqtt else [])]
+                jobs += [self._housekeeping.run(), self._web.run(), *([self._mqtt.run()] if self._mqtt else [])]
                 jobs += [self._price_file.run()] if self._price_file else []
                 tasks = [group.create_task(job) for job in jobs]
                 await self._store.publish_addresses(http=self.http_address, ocpp=self.ocpp_address)
@@ -91,7 +91,7 @@ class Daemon:
         commands = Commands(Parts(controller, revisions, self._devices), Replies(recorder), clock, self._settle)
         self._mqtt = Mqtt(revisions, controller, loop, alarms, outbox, commands) if config.mqtt else None
         metrics = Metrics(controller, loop, alarms, recorder, outbox, self._policies, self._mqtt)
-        self._web = Web(config.http, commands, self._state, metrics.render, lambda: loop.healthy)
+        self._web = Web(controller, commands, recorder, loop, clock, self._settle, self._state, metrics.render)
 
     async def reload(self, config: Config) -> bool:
         """Take the installer's file again. False, with nothing changed, if that needs a new start."""

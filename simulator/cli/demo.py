@@ -1,28 +1,40 @@
 import logging
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import typer
 
-from controller.cli.shared import AsJson, print_json
+from controller.cli.shared import BAD_INPUT, AsJson, fail, print_json
 
 
 def demo(
     days: Annotated[float, typer.Option(min=0.05, max=7, help="Of the recorded week, from Monday 04:00.")] = 1,
     seed: Annotated[int, typer.Option(help="Draws the cars, and which drivers a price puts off.")] = 0,
+    stay: Annotated[bool, typer.Option("--stay", help="Slow down at 11:00 and run on, to explore the pages.")] = False,
+    speed: Annotated[float, typer.Option(min=1, max=600, help="With --stay, times real time.")] = 10,
     as_json: AsJson = False,
 ) -> None:
     """Run a simulated site, a broker and the real daemon, and compare with no control."""
-    from simulator.demo.run import run_demo
+    from simulator.demo.run import run_demo, stay_in_demo
     from simulator.demo.view import live_view, print_result
     from simulator.virtual_time import run_in_virtual_time
 
+    if stay and as_json:
+        fail("--stay has no end to report; choose one of --stay and --json", BAD_INPUT)
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
     with TemporaryDirectory(prefix="stationd-demo-") as folder:
         if as_json:
             print_json(run_in_virtual_time(run_demo(Path(folder), days, seed, lambda *_: None)))
             return
-        with live_view() as show:
+        if stay:
+            with (
+                suppress(KeyboardInterrupt),
+                live_view(f"From 11:00 at {speed:g} times real time. Ctrl-C ends it.") as show,
+            ):
+                run_in_virtual_time(stay_in_demo(Path(folder), seed, speed, show))
+            return
+        with live_view("To explore it: make demo ARGS=--stay") as show:
             figures = run_in_virtual_time(run_demo(Path(folder), days, seed, show))
     print_result(figures)

@@ -3,7 +3,8 @@
 import asyncio
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +15,40 @@ from simulator.demo.day import START, STEP_S, Days, demo_config, without_control
 from simulator.driver_app import driver_app
 from simulator.hardware import Hardware
 from simulator.live import run_drivers, run_physics
-from simulator.virtual_time import LoopClock
+from simulator.virtual_time import LoopClock, VirtualTimeLoop
 from simulator.world import FIRST_REGISTER_WH
 
 SHOW_EVERY_S = 120.0
 LAST_BILLS_S = 90.0  # for the last cars' stops to be seen
+BUSY_AFTER_S = 7 * 3600.0
+WEEK_DAYS = 7
+
+Show = Callable[[Days, Listener, Daemon], None]
 
 
-async def run_demo(
-    state_dir: Path, days: float, seed: int, show: Callable[[Days, Listener, Daemon], None]
-) -> dict[str, Any]:
+async def run_demo(state_dir: Path, days: float, seed: int, show: Show) -> dict[str, Any]:
+    async with _running(state_dir, days, seed) as (run, listener, daemon, clock):
+        while clock.now() < run.end:
+            show(run, listener, daemon)
+            await asyncio.sleep(min(SHOW_EVERY_S, (run.end - clock.now()).total_seconds()))
+        await asyncio.sleep(LAST_BILLS_S)
+    return _figures(run, listener) | {"no_control": without_control(run.config, days, seed)}
+
+
+async def stay_in_demo(state_dir: Path, seed: int, speed: float, show: Show) -> None:
+    """Hurries to a busy hour, and goes on through the week at `speed` times real time until it is cancelled."""
+    loop = asyncio.get_running_loop()
+    assert isinstance(loop, VirtualTimeLoop)
+    async with _running(state_dir, WEEK_DAYS, seed) as (run, listener, daemon, _):
+        while True:
+            is_there = run.world.now_s >= BUSY_AFTER_S
+            loop.pace(speed if is_there else None)
+            show(run, listener, daemon)
+            await asyncio.sleep(min(speed, SHOW_EVERY_S) if is_there else SHOW_EVERY_S)
+
+
+@asynccontextmanager
+async def _running(state_dir: Path, days: float, seed: int) -> AsyncIterator[tuple[Days, Listener, Daemon, LoopClock]]:
     clock, listener = LoopClock(START), Listener()
     run = Days(demo_config(state_dir, {}, None), days, seed)
     hardware = Hardware(run.config, run.world, clock)
@@ -43,13 +68,9 @@ async def run_demo(
                 listener.run(port, config.site.id),
             ]
             tasks = [group.create_task(job) for job in jobs]
-            while clock.now() < run.end:
-                show(run, listener, daemon)
-                await asyncio.sleep(min(SHOW_EVERY_S, (run.end - clock.now()).total_seconds()))
-            await asyncio.sleep(LAST_BILLS_S)
+            yield run, listener, daemon, clock
             for task in tasks:
                 task.cancel()
-    return _figures(run, listener) | {"no_control": without_control(run.config, days, seed)}
 
 
 def _figures(run: Days, listener: Listener) -> dict[str, Any]:

@@ -32,16 +32,20 @@ ROWS: Sequence[tuple[str, str, str]] = (
 
 
 @contextmanager
-def live_view() -> Iterator[Callable[[Days, Listener, Daemon], None]]:
-    """Redraws a terminal, and gives anything else a line an hour."""
+def live_view(hint: str) -> Iterator[Callable[[Days, Listener, Daemon], None]]:
+    """Redraws a terminal, and gives anything else a line an hour. `hint` follows the page's address."""
     console = Console()
     if console.is_terminal:
         with Live(console=console, auto_refresh=False) as live:
-            yield lambda run, listener, daemon: live.update(_picture(run, listener, daemon), refresh=True)
+            yield lambda run, listener, daemon: live.update(
+                Group(_picture(run, listener), Text(), _address(daemon, hint)), refresh=True
+            )
         return
     hours: set[int] = set()
 
-    def show(run: Days, listener: Listener, _: Daemon) -> None:
+    def show(run: Days, listener: Listener, daemon: Daemon) -> None:
+        if not hours:
+            print(_address(daemon, hint).plain)
         if (hour := int(run.world.now_s // 3600)) not in hours:
             hours.add(hour)
             print(_headline(run, listener).plain, flush=True)
@@ -77,7 +81,11 @@ def _headline(run: Days, listener: Listener) -> Text:
     )
 
 
-def _picture(run: Days, listener: Listener, daemon: Daemon) -> Group:
+def _address(daemon: Daemon, hint: str) -> Text:
+    return Text.assemble("The operator's page: ", (f"http://{daemon.http_address}/", "bold"), (f"  {hint}", "dim"))
+
+
+def _picture(run: Days, listener: Listener) -> Group:
     legend = Text.assemble(("charging", "green"), "  ", ("waiting", "yellow"), "  ", ("full", "blue"), "  * Modbus")
     cells = Columns(list(_cells(run)), padding=(0, 1))
     return Group(_headline(run, listener), Text(), *_chart(run), Text(), cells, legend)

@@ -1,0 +1,31 @@
+import { $, el, show, toast } from "../shared/dom.js";
+import { request } from "../shared/live.js";
+import { ticket } from "./tab.js";
+
+const form = $("#need");
+const { energy, by, day } = form.elements;
+
+export function drawNeed({ session, at }, format, refresh) {
+  const names = ["Today", "Tomorrow", ...[2, 3, 4, 5, 6].map(format.dayAhead)];
+  show(day, names.map((name, value) => el("option", { value }, name)));
+  if (session && form.hidden) {
+    energy.value = Math.max(1, Math.round(session.wanted_kwh));
+    by.value = format.time(session.departure);
+    day.value = Math.min(6, Math.max(0, format.daysAhead(session.departure)));
+  }
+  form.hidden = !session;
+  by.onchange = () => {
+    if (day.value === "0" && by.value && by.value <= format.time(at)) day.value = 1;
+  };
+  form.onsubmit = async (event) => {
+    event.preventDefault();
+    const fields = { ticket: ticket(), energy_kwh: energy.valueAsNumber, by: by.value, in_days: Number(day.value) };
+    try {
+      await request(`${location.pathname}/need`, { fields });
+      toast("Your plan is updated");
+    } catch (error) {
+      toast(error.message, "bad");
+    }
+    refresh();
+  };
+}
