@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Literal
 
 from controller.core.controller import HOUR, Controller
@@ -18,6 +19,12 @@ Level = Literal["done", "low", "tight", "short", "overdue"]
 class Risk:
     level: Level
     short_kwh: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Prospects:
+    risks: dict[str, Risk]  # by connector
+    load_kw: list[tuple[datetime, float]]  # the total, from each time on
 
 
 @dataclass(slots=True)
@@ -51,10 +58,10 @@ def claims(controller: Controller) -> dict[str, Claim]:
     return found
 
 
-def risks(controller: Controller) -> dict[str, Risk]:
-    """By connector. Cars that are still to come are not counted."""
+def look_ahead(controller: Controller) -> Prospects:
+    """Cars that are still to come are not counted."""
     cars = claims(controller)
-    spare_h = _play(cars, list(controller.cycle.guard.capacity))
+    spare_h, totals_kw = _play(cars, list(controller.cycle.guard.capacity))
     found = dict.fromkeys(controller.book.open, Risk("done"))
     for name, car in cars.items():
         short_kwh = car.remaining_kwh - car.max_kw * max(0.0, car.hours_left - HORIZON_H)
@@ -64,15 +71,17 @@ def risks(controller: Controller) -> dict[str, Risk]:
             found[name] = Risk("short", short_kwh)
         else:
             found[name] = Risk("tight" if spare_h.get(name, car.hours_left - HORIZON_H) < TIGHT_H else "low")
-    return found
+    return Prospects(found, [(controller.clock.now + at_h * HOUR, kw) for at_h, kw in totals_kw.items()])
 
 
-def _play(cars: dict[str, Claim], capacity: list[float]) -> dict[str, float]:
-    """Takes what each car gets off its claim, and returns the hours that those which finish have to spare."""
+def _play(cars: dict[str, Claim], capacity: list[float]) -> tuple[dict[str, float], dict[float, float]]:
+    """Takes what each car gets off its claim. Returns the hours that finishers have to spare, and the load by hour."""
     step_h = min(HORIZON_H, max((car.hours_left for car in cars.values()), default=0.0)) / STEPS
     waiting, spare_h = {name: car for name, car in cars.items() if car.max_kw > 0}, {}
+    totals_kw: dict[float, float] = {}
     for step in range(STEPS if step_h > 0 else 0):
         at_h, left = step * step_h, [max(0.0, most) * step_h for most in capacity]
+        totals_kw[at_h] = 0.0
         for name, car in sorted(waiting.items(), key=lambda item: _rank(item[1])):
             # A car that is overdue is still there, and takes its part.
             stay_h = min(step_h, car.hours_left - at_h) if car.hours_left > 0 else step_h
@@ -81,11 +90,12 @@ def _play(cars: dict[str, Claim], capacity: list[float]) -> dict[str, float]:
             for number, weight in car.loads:
                 left[number] -= weight * taken_kwh
             car.remaining_kwh -= taken_kwh
+            totals_kw[at_h] += taken_kwh / step_h
             if car.remaining_kwh <= 0:
                 spare_h[name] = car.hours_left - at_h - taken_kwh / car.max_kw
             if car.remaining_kwh <= 0 or stay_h < step_h:
                 del waiting[name]
-    return spare_h
+    return spare_h, totals_kw | {STEPS * step_h: 0.0}
 
 
 def _rank(car: Claim) -> tuple[float, float]:

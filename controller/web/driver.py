@@ -111,7 +111,7 @@ class DriverApi:
             "power_kw": round(self._controller.cycle.outlets[session.connector].power_kw or 0.0, 1),
             "waits_for": reason and WAITS.get(reason.cause),
             **_bill(session),
-            **self._outlook.document(session),
+            **self._outlook.document(session, self._outlook.prospects()),
         }
 
 

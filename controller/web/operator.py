@@ -44,10 +44,10 @@ class OperatorApi:
         ]
 
     async def _overview(self, _: web.Request) -> web.Response:
-        controller, state = self._controller, self._state()
+        controller, state, prospects = self._controller, self._state(), self._outlook.prospects()
         for connector in state["connectors"]:
             session = controller.book.open.get(connector["id"])
-            connector["outlook"] = session and self._outlook.document(session)
+            connector["outlook"] = session and self._outlook.document(session, prospects)
             connector["takes_orders"] = controller.site.connectors[connector["id"]].keeps_transactions
         ended = [session for session in controller.book.known() if session.ended_at]
         ended.sort(key=lambda session: session.ended_at or session.started_at, reverse=True)
@@ -59,8 +59,8 @@ class OperatorApi:
                 "timezone": controller.config.site.timezone,
                 "price": price_document(controller),
                 "steered": controller.config.pricing.steered,
-                "override_until": timestamp(override and override.until),
-                "today": self._today.document(),
+                "override_until": timestamp(override.until if override else None),
+                "today": self._today.document(prospects),
                 "sessions": [session_document(session) for session in ended[:LATEST_SESSIONS]],
             }
         )

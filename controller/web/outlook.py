@@ -3,7 +3,7 @@
 import math
 
 from controller.core.controller import Controller
-from controller.core.risk import SLACK_KWH, Risk, risks
+from controller.core.risk import SLACK_KWH, Prospects, Risk, look_ahead
 from controller.core.session import Session
 from controller.documents import Document, timestamp
 from controller.web.wishes import Wishes
@@ -15,13 +15,13 @@ FRESH_S = 10.0  # however many pages are open, the look ahead is made no more of
 class Outlook:
     def __init__(self, controller: Controller, wishes: Wishes, clock: Clock) -> None:
         self._controller, self._wishes, self._clock = controller, wishes, clock
-        self._risks: dict[str, Risk] = {}
+        self._prospects = Prospects({}, [])
         self._made_s = -math.inf
-        self._made_for: dict[str, object] = {}
+        self._made_for: object = None
 
-    def document(self, session: Session) -> Document:
+    def document(self, session: Session, prospects: Prospects) -> Document:
         planned_kwh, departure = self._controller.believed(session)
-        wish, risk = self._wishes.of(session), self._risk(session)
+        wish, risk = self._wishes.of(session), prospects.risks[session.connector]
         wanted_kwh = wish.wanted_kwh if wish else planned_kwh
         unplanned_kwh = wanted_kwh - max(planned_kwh, session.energy_kwh)
         car = self._controller.cycle.outlets[session.connector].car
@@ -36,13 +36,9 @@ class Outlook:
             "short_kwh": round(risk.short_kwh, 1),
         }
 
-    def _risk(self, session: Session) -> Risk:
-        now_s = self._clock.monotonic()
-        if now_s - self._made_s >= FRESH_S or self._made_for.get(session.id) != _orders(session):
-            self._risks, self._made_s = risks(self._controller), now_s
-            self._made_for = {each.id: _orders(each) for each in self._controller.book.open.values()}
-        return self._risks[session.connector]
-
-
-def _orders(session: Session) -> object:
-    return session.stated_kwh, session.stated_departure, session.mode
+    def prospects(self) -> Prospects:
+        sessions, now_s = self._controller.book.open.values(), self._clock.monotonic()
+        orders = [(each.id, each.stated_kwh, each.stated_departure, each.mode) for each in sessions]
+        if now_s - self._made_s >= FRESH_S or orders != self._made_for:
+            self._prospects, self._made_s, self._made_for = look_ahead(self._controller), now_s, orders
+        return self._prospects

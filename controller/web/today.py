@@ -6,6 +6,7 @@ from datetime import UTC, datetime, time, timedelta
 from pydantic import TypeAdapter
 
 from controller.core.controller import Controller
+from controller.core.risk import Prospects
 from controller.documents import Document
 from controller.recorder import Recorder
 
@@ -43,14 +44,17 @@ class Today:
         charging_kw, other_kw, limit_kw = (mean + (kw - mean) / self._samples for mean, kw in means)
         self._steps[start_s] = charging_kw, other_kw, limit_kw
 
-    def document(self) -> Document:
+    def document(self, prospects: Prospects) -> Document:
+        """Under a policy that makes no plan, the look ahead stands in for one."""
         controller, day = self._controller, self._day()
+        plan_kw = controller.plan_kw or prospects.load_kw
         return {
             "from_s": day.start,
             "to_s": day.stop,
             "step_s": STEP_S,
             "load": self._rows(),
-            "plan": [[at.timestamp(), round(kw, 2)] for at, kw in controller.plan_kw if at.timestamp() < day.stop],
+            "plan": [[at.timestamp(), round(kw, 2)] for at, kw in plan_kw if at.timestamp() < day.stop],
+            "is_planned": bool(controller.plan_kw),
             "tariff": [[at_s, round(controller.tariff.price_at(datetime.fromtimestamp(at_s, UTC)), 5)] for at_s in day],
             "month_peak_kw": round(controller.utility.record.peak_kw, 1),
         }

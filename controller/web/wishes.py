@@ -17,6 +17,7 @@ from controller.recorder import Recorder
 
 STATE_KEY, VERSION = "driver_wishes", 1
 WORTH_A_WRITE_KWH = 0.5
+PACE_MARGIN = 1.25  # the others lose some time to whole amps, ramps and pauses
 SAME_KWH = 1e-6
 
 
@@ -96,7 +97,7 @@ class Wishes:
 
 
 def _pace_kw(car: Claim) -> float:
-    return min(car.max_kw, car.remaining_kwh / car.hours_left) if car.hours_left > 0 else car.max_kw
+    return min(car.max_kw, PACE_MARGIN * car.remaining_kwh / car.hours_left) if car.hours_left > 0 else car.max_kw
 
 
 def _elapsed_h(session: Session, now: datetime) -> float:

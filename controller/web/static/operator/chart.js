@@ -46,6 +46,10 @@ export function drawChart(site, format) {
   const y = (kw) => +(base - ((kw - least) / (most - least)) * (base - TOP)).toFixed(1);
   const yPrice = (price) => +(foot - ((price - cheapest) / (dearest - cheapest || 1)) * STRIP).toFixed(1);
 
+  const hasOther = other.some((span) => Math.abs(span[2]) > most / 100);
+  $(".legend .other").hidden = !hasOther;
+  $(".legend .plan").textContent = site.today.is_planned ? "Plan" : "Plan at full speed";
+
   const axes = [];
   const tick = roundStep((most - least) / 5);
   for (let kw = Math.ceil(least / tick) * tick || 0; kw <= most; kw += tick) {
@@ -58,7 +62,7 @@ export function drawChart(site, format) {
     axes,
     path("area tariff", stairs(tariff, x, yPrice, yPrice(0))), path("line tariff", stairs(tariff, x, yPrice)),
     path("area plan", stairs(plan, x, y, y(0))), path("line plan", stairs(plan, x, y)),
-    other.some((span) => Math.abs(span[2]) > most / 100) && path("line other", stairs(other, x, y)),
+    hasOther && path("line other", stairs(other, x, y)),
     path("area load", stairs(charging, x, y, y(0))), path("line load", stairs(charging, x, y)),
     path("line limit", stairs(limit, x, y)),
     path("now", `M${x(now)},${TOP - 4}V${foot}`), label(x(now), TOP - 9, "middle", "now")));

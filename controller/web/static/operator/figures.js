@@ -16,7 +16,7 @@ export function drawFigures(site, format) {
     figure("Charging", number(site.power_kw, site.power_kw < 100 ? 1 : 0), `of ${number(site.limit_kw, 0)} kW`,
       cap ? `Grid cap ${number(cap.limit_kw)} kW until ${format.when(cap.until)}` : `Month's peak ${number(site.today.month_peak_kw, 0)} kW`),
     figure("Price", format.rate(site.price[`price_${site.steered}`]), site.steered === "per_kwh" ? "/ kWh" : "/ min", `${source} · ${paid}`),
-    figure("Cars", cars.length, `at ${site.connectors.length} connectors`, `${drawing} charging · ${count("done")} done`),
+    figure("Cars", cars.length, `of ${site.connectors.length}`, `${drawing} charging · ${count("done")} done`),
     figure("May leave short", count("short"), count("short") === 1 ? "car" : "cars",
       `${count("tight")} tight · ${alarms || "no"} alarm${alarms === 1 ? "" : "s"}`, count("short") ? "bad" : ""));
 }
