@@ -5,13 +5,11 @@ import logging
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager
 
-from aiohttp import web
-
 from controller.alarms import Alarms
 from controller.commands import Commands
 from controller.commands.handler import Parts
 from controller.commands.replies import Replies
-from controller.config import Config
+from controller.config import Config, ConfigError
 from controller.config.fields import Address
 from controller.config.remote import can_change_live
 from controller.config.wiring import OCPP
@@ -23,6 +21,7 @@ from controller.devices import Devices
 from controller.documents import Document, connector_document, site_document, timestamp
 from controller.front_desk import FrontDesk
 from controller.housekeeping import Housekeeping
+from controller.listeners import listen, serving
 from controller.metrics import Metrics
 from controller.mqtt import Mqtt
 from controller.policy_runner import PolicyRunner
@@ -33,10 +32,9 @@ from controller.site_clock import SiteClock
 from controller.store.records import Records
 from controller.store.state_dir import CannotStart
 from controller.store.store import Store
+from controller.tls import chargers_context
 from controller.web import Web
 from drivers.clock import Clock
-
-SHUTDOWN_S = 1.0
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +42,7 @@ log = logging.getLogger(__name__)
 class Daemon:
     http_address: Address
     ocpp_address: Address
+    ocpp_tls_address: Address | None = None
 
     def __init__(self, config: Config, clock: Clock) -> None:
         self._config = config
@@ -58,12 +57,9 @@ class Daemon:
             stack.push_async_callback(self._store.close)
             self._assemble(await self._store.open())
             stack.push_async_callback(self._save_everything)
-            self.http_address = await _listen(stack, self._web.app, "http.listen", config.http.listen)
-            self.ocpp_address = Address.parse(config.ocpp.listen)
-            if any(charger.model == OCPP for charger in config.charger):
-                self.ocpp_address = await _listen(stack, self._devices.ocpp.app, "ocpp.listen", config.ocpp.listen)
+            await self._open_ports(stack)
             async with asyncio.TaskGroup() as group:
-                jobs = [self.loop.run(self._cycle), self._devices.run(), self._policies.run(), self._keep_records()]
+                jobs = [self.loop.run(self._cycle), self.devices.run(), self._policies.run(), self._keep_records()]
                 jobs += [self._housekeeping.run(), self._web.run(), *([self._mqtt.run()] if self._mqtt else [])]
                 jobs += [self._price_file.run()] if self._price_file else []
                 tasks = [group.create_task(job) for job in jobs]
@@ -71,6 +67,20 @@ class Daemon:
                 yield
                 for task in tasks:
                     task.cancel()
+
+    async def _open_ports(self, stack: AsyncExitStack) -> None:
+        config = self._config
+        self.http_address = await listen(await serving(stack, self._web.app), "http.listen", config.http.listen)
+        self.ocpp_address = Address.parse(config.ocpp.listen)
+        if any(charger.model == OCPP for charger in config.charger):
+            chargers = await serving(stack, self.devices.ocpp.app)
+            self.ocpp_address = await listen(chargers, "ocpp.listen", config.ocpp.listen)
+            try:
+                tls = chargers_context(config.ocpp)
+            except ConfigError as error:
+                raise CannotStart(str(error)) from None
+            if tls:
+                self.ocpp_tls_address = await listen(chargers, "ocpp.tls_listen", config.ocpp.tls_listen, tls)
 
     def _assemble(self, stored: Records) -> None:
         system, outbox = self._clock, self._store.outbox
@@ -83,12 +93,12 @@ class Daemon:
         self._alarms = alarms = Alarms()
         self._recorder = recorder = Recorder(controller, self._store, stored, reports=config.mqtt is not None)
         desk = FrontDesk(controller.book, recorder, clock, loop.hurry)
-        self._devices = Devices(config, controller.site, clock, desk, loop.hurry)
+        self.devices = Devices(config, controller.site, clock, desk, loop.hurry)
         self._policies = PolicyRunner(controller, recorder, clock)
         self._housekeeping = Housekeeping(controller, self._store, recorder, stored.state)
         self._price_file = PriceFile(config.tariff.file, config, controller.tariff) if config.tariff.file else None
         self._is_forecasting = False
-        commands = Commands(Parts(controller, revisions, self._devices), Replies(recorder), clock, self._settle)
+        commands = Commands(Parts(controller, revisions, self.devices), Replies(recorder), clock, self._settle)
         self._mqtt = Mqtt(revisions, controller, loop, alarms, outbox, commands) if config.mqtt else None
         metrics = Metrics(controller, loop, alarms, recorder, outbox, self._policies, self._mqtt)
         self._web = Web(controller, commands, recorder, loop, clock, self._settle, self._state, metrics.render)
@@ -104,7 +114,7 @@ class Daemon:
 
     def _reconfigure(self, config: Config) -> None:
         self.controller.reconfigure(config)
-        self._devices.reconfigure(config, self.controller.site)
+        self.devices.reconfigure(config, self.controller.site)
         self._record_revisions()
         self._cycle()  # nothing may show a decision made for the old limits
 
@@ -115,7 +125,7 @@ class Daemon:
         self._recorder.report(events)
 
     def _cycle(self) -> None:
-        devices, now, now_s = self._devices, self._clock.now(), self._clock.monotonic()
+        devices, now, now_s = self.devices, self._clock.now(), self._clock.monotonic()
         decision = self.controller.step(devices.charger_readings(), devices.meter_readings(), now, now_s)
         devices.send(decision.commands)
         self._recorder.report(self._alarms.update(self._troubles(), self.controller.clock.now, now_s))
@@ -131,6 +141,7 @@ class Daemon:
 
     def _troubles(self) -> Iterator[Alarm]:
         yield from device_alarms(self.controller.cycle)
+        yield from self.devices.alarms()
         yield from self._policies.alarms()
         if problem := self.controller.clock.problem:
             yield Alarm(Trouble.CLOCK, "clock", problem)
@@ -162,15 +173,3 @@ class Daemon:
             "mqtt_connected": self._mqtt and self._mqtt.connected,
             "connectors": connectors,
         }
-
-
-async def _listen(stack: AsyncExitStack, app: web.Application, key: str, listen: str) -> Address:
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=SHUTDOWN_S)
-    await runner.setup()
-    stack.push_async_callback(runner.cleanup)
-    address = Address.parse(listen)
-    try:
-        await web.TCPSite(runner, address.host, address.port, backlog=1024).start()
-    except OSError as error:
-        raise CannotStart(f'{key} = "{listen}": {error.strerror}; choose a free port on this machine') from None
-    return Address(address.host, runner.addresses[0][1])

@@ -2,11 +2,13 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 
 from controller.config import Config
 from controller.config.wiring import ChargerConfig, MeterConfig
+from controller.core.reasons import Alarm, Trouble
 from controller.core.site import Site
 from drivers.api import Charger, ChargerReading, Desk, Grant, Measurement, Meter, NotConfirmed, Remote
 from drivers.clock import Clock
@@ -23,14 +25,15 @@ class Devices:
         self._on_overload = on_overload
         self._modbus = ModbusNetwork(clock)
         self.ocpp = OcppServer(clock, desk)
-        self._meters = {meter.id: self._meter(meter) for meter in config.meter}
-        self._chargers = {
+        self._silenced: set[str] = set()
+        self.meters = {meter.id: self._meter(meter) for meter in config.meter}
+        self.chargers = {
             name: driver
             for charger in config.charger
             for name, driver in zip(charger.connector_ids, self._connectors(charger), strict=True)
         }
         # One place each: a newer grant takes the place of one that is still waiting.
-        self._waiting: dict[str, asyncio.Queue[Grant]] = {name: asyncio.Queue(1) for name in self._chargers}
+        self._waiting: dict[str, asyncio.Queue[Grant]] = {name: asyncio.Queue(1) for name in self.chargers}
 
     def reconfigure(self, config: Config, site: Site) -> None:
         self._take(config, site)
@@ -43,17 +46,32 @@ class Devices:
         self._metered_limits = {circuit.meter: circuit.limits for circuit in site.circuits}
 
     def remote(self, connector: str) -> Remote | None:
-        driver = self._chargers.get(connector)
+        driver = self.chargers.get(connector)
         return driver if isinstance(driver, Remote) else None
 
+    def silenced(self, connector: str) -> AbstractContextManager[None]:
+        """It is sent no grants meanwhile, to test its failsafe."""
+        return _among(self._silenced, connector)
+
+    def unpolled(self, connector: str) -> AbstractContextManager[None]:
+        """On some models a mere read feeds the watchdog."""
+        return _among(self._modbus.unpolled, connector)
+
+    def alarms(self) -> Iterator[Alarm]:
+        """One for all, so that a stranger who makes up names makes no more."""
+        if refusals := self.ocpp.doorman.refusals:
+            yield Alarm(Trouble.CHARGER_REFUSED, "ocpp", "; ".join(refusal.text for refusal in refusals[:5]))
+
     def charger_readings(self) -> dict[str, ChargerReading | None]:
-        return {name: charger.reading() for name, charger in self._chargers.items()}
+        return {name: charger.reading() for name, charger in self.chargers.items()}
 
     def meter_readings(self) -> dict[str, Measurement | None]:
-        return {name: meter.reading() for name, meter in self._meters.items()}
+        return {name: meter.reading() for name, meter in self.meters.items()}
 
     def send(self, commands: Mapping[str, Grant]) -> None:
         for name, grant in commands.items():
+            if name in self._silenced:
+                continue
             waiting = self._waiting[name]
             if waiting.full():
                 waiting.get_nowait()
@@ -62,14 +80,14 @@ class Devices:
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._modbus.run())
-            for name in self._chargers:
+            for name in self.chargers:
                 tasks.create_task(self._write(name))
 
     async def _write(self, name: str) -> None:
         while True:
             grant = await self._waiting[name].get()
             try:
-                await self._chargers[name].limit(grant)
+                await self.chargers[name].limit(grant)
             except NotConfirmed as error:  # the next cycle sees that, repeats the grant, and in time raises an alarm
                 log.debug("%s did not confirm %g A: %s", name, grant.limit_a, error)
 
@@ -80,7 +98,7 @@ class Devices:
         )
 
     def _check_for_overload(self, name: str) -> None:
-        reading = self._meters[name].reading()
+        reading = self.meters[name].reading()
         if reading and reading.currents_a:
             shown = (*reading.currents_a, reading.power_kw or 0.0)
             if any(shown[limit.quantity] > limit.most for limit in self._metered_limits.get(name, ())):
@@ -100,6 +118,8 @@ class Devices:
         return StationSettings(
             id=charger.id,
             password=(charger.password and charger.password.get_secret_value()) or None,
+            security_profile=charger.security_profile,
+            certificate_name=charger.certificate_name,
             connectors=charger.connectors,
             failsafe_a=connector.failsafe_a,
             failsafe_w=connector.failsafe_w,
@@ -108,3 +128,12 @@ class Devices:
             meter_interval_s=self._config.ocpp.meter_interval_s,
             heartbeat_s=self._config.ocpp.heartbeat_s,
         )
+
+
+@contextmanager
+def _among(names: set[str], name: str) -> Iterator[None]:
+    names.add(name)
+    try:
+        yield
+    finally:
+        names.discard(name)

@@ -2,7 +2,7 @@
 
 import typer
 
-from controller.cli import audit, backup, check, prices, run, schema, sessions, status
+from controller.cli import audit, backup, check, prices, probe, run, schema, sessions, status
 
 app = typer.Typer(
     help="Load management, pricing and billing for an EV charging site.",
@@ -15,6 +15,7 @@ for command in (
     check.check,
     status.status,
     sessions.sessions,
+    probe.probe,
     prices.prices,
     audit.audit,
     backup.backup,

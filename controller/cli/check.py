@@ -6,7 +6,7 @@ from controller.cli.shared import BAD_INPUT, AsJson, ConfigPath, fail, print_jso
 from controller.config import Config, ConfigError, load_config
 from controller.config.advice import warnings_about
 from controller.text import UnreadableFile
-from controller.tls import broker_context
+from controller.tls import broker_context, chargers_context
 
 
 def check(config_path: ConfigPath, as_json: AsJson = False) -> None:
@@ -15,6 +15,7 @@ def check(config_path: ConfigPath, as_json: AsJson = False) -> None:
         config = load_config(config_path)
         price_file, price_warnings = _read_prices(config)
         _read_policy(config)
+        chargers_context(config.ocpp)
         if config.mqtt:
             broker_context(config.mqtt)
     except ConfigError as error:

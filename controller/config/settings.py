@@ -55,6 +55,10 @@ class HttpConfig(Section):
 
 class OcppConfig(Section):
     listen: Listen = "0.0.0.0:9000"
+    tls_listen: Listen = "0.0.0.0:9443"  # once there is a certificate
+    cert_file: LocalPath | None = None
+    key_file: LocalPath | None = None
+    client_ca_file: LocalPath | None = None
     meter_interval_s: Annotated[int, Field(ge=1, le=3600)] = 10
     heartbeat_s: Annotated[int, Field(ge=5, le=3600)] = 60
 
@@ -174,6 +178,15 @@ class Config(Section):
                     raise Mistake(("circuit", index, "parent"), circuit.parent, "the parents form a loop; remove one")
                 passed.add(above)
                 above = parents[above]
+        return self
+
+    @model_validator(mode="after")
+    def _security_profiles_have_their_certificates(self) -> Self:
+        profile = max((charger.security_profile for charger in self.charger), default=1)
+        if profile >= 2 and not self.ocpp.cert_file:
+            raise Mistake(("ocpp", "cert_file"), None, f"security profile {profile} needs the gateway's certificate")
+        if profile == 3 and not self.ocpp.client_ca_file:
+            raise Mistake(("ocpp", "client_ca_file"), None, "security profile 3 needs the chargers' authority")
         return self
 
     @model_validator(mode="after")

@@ -1,6 +1,6 @@
 """The electrical part of the config: circuits, meters and chargers."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
@@ -66,6 +66,8 @@ class ChargerConfig(Section):
     circuit: Name
     password: SecretStr | None = None
     allow_no_password: bool = False
+    security_profile: Literal[1, 2, 3] = 1
+    certificate_name: str | None = None
     url: ModbusUrl | None = None
     unit: Unit = 1
     connectors: Annotated[int, Field(ge=1, le=16, strict=True)] = 1
@@ -103,7 +105,11 @@ class ChargerConfig(Section):
     @model_validator(mode="after")
     def _can_be_reached(self) -> Self:
         if self.model == OCPP:
-            if not (self.password and self.password.get_secret_value()) and not self.allow_no_password:
+            if (
+                not (self.password and self.password.get_secret_value())
+                and not self.allow_no_password
+                and self.security_profile < 3
+            ):
                 raise Mistake(("password",), None, "set the charger's password, or allow_no_password = true")
             self._refuse(("url", "unit"), "remove it: an OCPP charger connects to the daemon")
             return self
@@ -111,7 +117,10 @@ class ChargerConfig(Section):
             raise Mistake(("url",), None, 'give its address, such as url = "tcp://192.168.1.20:502"')
         if self.connectors > (most := models()[self.model].connectors):
             raise Mistake(("connectors",), self.connectors, f"this model has at most {most}")
-        self._refuse(("password", "allow_no_password", "grant_s"), "remove it: it is for OCPP chargers")
+        self._refuse(
+            ("password", "allow_no_password", "security_profile", "certificate_name", "grant_s"),
+            "remove it: it is for OCPP chargers",
+        )
         return self
 
     @model_validator(mode="after")

@@ -70,6 +70,7 @@ class Cycle:
             name: Outlet(connector, config, known_failsafes_a.get(name), now_s)
             for name, connector in site.connectors.items()
         }
+        self.test_caps_a: dict[str, float] = {}  # by connector, while an installer tests it
         self._take_rules(config)
 
     def reconfigure(self, config: Config, site: Site) -> None:
@@ -151,6 +152,7 @@ class Cycle:
     def _bid(self, outlet: Outlet, car: Car, visit: Visit, now_s: float) -> Bid:
         connector, cap = outlet.connector, self.guard.cap(outlet)
         allowed_a = connector.max_a if cap is None else min(connector.max_a, cap[0])
+        allowed_a = min(allowed_a, self.test_caps_a.get(connector.id, math.inf))
         return Bid(
             need=Need(*_wanted(visit), car.most_kw),
             loads=outlet.loads,

@@ -54,7 +54,7 @@ class Outlet:
         self._confirmation: Confirmation | None = None  # of the latest grant
         self._held_since_s: float | None = None  # since when the device holds the present current
         self._unconfirmed_since_s: float | None = None
-        self._validity_s = connector.grant_s
+        self.validity_s = connector.grant_s
         # An earlier, higher grant that may still be in force. At first that is whatever the last run may have given.
         self._earlier_a = connector.max_a
         self._earlier_lapses_s = now_s + connector.grant_s + LAPSE_MARGIN_S
@@ -244,7 +244,7 @@ class Outlet:
         return math.isfinite(holds_s) and age_s + self._cycle_s > 0.5 * min(holds_s, self.connector.grant_s)
 
     def _lapses_s(self, grant: Grant) -> float:
-        return grant.issued_s + self._validity_s + LAPSE_MARGIN_S
+        return grant.issued_s + self.validity_s + LAPSE_MARGIN_S
 
     @property
     def _settled(self) -> bool:
@@ -258,7 +258,7 @@ class Outlet:
                 self._held_since_s = confirmation.at_s
                 self._held.append((confirmation.at_s, confirmation.grant.limit_a))
             if math.isfinite(confirmation.until_s):
-                self._validity_s = confirmation.until_s - confirmation.grant.issued_s
+                self.validity_s = confirmation.until_s - confirmation.grant.issued_s
         elif self._confirmation is not None:
             self._confirmation = self._held_since_s = None
             self._held.clear()

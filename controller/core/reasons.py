@@ -37,6 +37,7 @@ class Reason:
 class Trouble(StrEnum):
     METER = "meter"
     CHARGER_SILENT = "charger_silent"
+    CHARGER_REFUSED = "charger_refused"
     CHARGER_FAULT = "charger_fault"
     LIMIT_IGNORED = "limit_ignored"
     FAILSAFE = "failsafe"

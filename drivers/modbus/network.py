@@ -22,13 +22,19 @@ class ModbusNetwork:
         self._clock = clock
         self._buses: dict[str, Bus] = {}
         self._polls: list[tuple[Poll, float]] = []
+        self.unpolled: set[str] = set()  # chargers whose watchdog `stationd probe` is letting run out
 
     def charger(self, name: str, model: str, url: str, unit: int, connector: int, poll_s: float) -> Charger:
         device = map_of(model, "charger")
         if not 1 <= connector <= device.connectors:
             raise ValueError(f"{model} has no connector {connector}: use 1 to {device.connectors}")
         charger = ModbusCharger(name, self._unit(url, unit + connector - 1, device), self._clock)
-        self._polls.append((charger.poll, poll_s))
+
+        async def poll() -> None:
+            if name not in self.unpolled:
+                await charger.poll()
+
+        self._polls.append((poll, poll_s))
         return charger
 
     def meter(self, name: str, model: str, url: str, unit: int, poll_s: float, on_reading: Callable[[], None]) -> Meter:

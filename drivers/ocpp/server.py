@@ -6,17 +6,15 @@ from aiohttp import WSCloseCode, hdrs, web
 
 from drivers.api import Charger, Desk
 from drivers.clock import Clock
-from drivers.ocpp import credentials
 from drivers.ocpp.connection import Connection
+from drivers.ocpp.doorman import Doorman
 from drivers.ocpp.link import CLOSE_TIMEOUT_S, MAX_FRAME_BYTES, Link
 from drivers.ocpp.settings import StationSettings
-from drivers.ocpp.sparse_log import SparseLog
 from drivers.ocpp.station import Station
 from drivers.ocpp.v16.answers import Answers16
 from drivers.ocpp.v16.commands import Commands16
 
 SUBPROTOCOLS = ("ocpp1.6",)
-LOGGED_ID_LENGTH = 48
 
 log = logging.getLogger("drivers.ocpp")
 
@@ -25,7 +23,7 @@ class OcppServer:
     def __init__(self, clock: Clock, desk: Desk) -> None:
         self._clock, self._desk = clock, desk
         self._stations: dict[str, Station] = {}
-        self._strangers = SparseLog(clock, "OCPP")
+        self.doorman = Doorman(self._stations, clock)
         self._stopping = False
         self.app = web.Application()
         self.app.router.add_get("/{path:.*}", self._serve)
@@ -38,11 +36,14 @@ class OcppServer:
         station = self._stations[settings.id] = Station(settings, self._clock)
         return list(station.connectors.values())
 
+    def station(self, name: str) -> Station:
+        return self._stations[name]
+
     def change(self, settings: StationSettings) -> None:
         self._stations[settings.id].change(settings)
 
     async def _serve(self, request: web.Request) -> web.StreamResponse:
-        station = self._admit(request)
+        station = self.doorman.admit(request)
         socket = web.WebSocketResponse(
             protocols=SUBPROTOCOLS,
             autoping=False,  # the link counts pings and pongs as signs of life
@@ -61,18 +62,6 @@ class OcppServer:
         if (transport := request.transport) and transport.get_write_buffer_size():
             transport.abort()  # closing would wait for ever for a peer that reads nothing
         return socket
-
-    def _admit(self, request: web.Request) -> Station:
-        name = credentials.charger_id(request.raw_path)
-        station = self._stations.get(name)
-        if station is None:
-            who = f"unknown charger {name[:LOGGED_ID_LENGTH]!r}" if name else "a charger whose URL ends in no id"
-            self._strangers.warn(f"refused {who} from {request.remote}")
-            raise web.HTTPNotFound
-        if not credentials.is_authentic(station.settings, request.headers.get(hdrs.AUTHORIZATION, "")):
-            self._strangers.warn(f"refused {name!r} from {request.remote}: wrong or missing user name or password")
-            raise web.HTTPUnauthorized(headers={hdrs.WWW_AUTHENTICATE: 'Basic realm="OCPP"'})
-        return station
 
     async def _converse(self, station: Station, socket: web.WebSocketResponse) -> None:
         if socket.ws_protocol is None:

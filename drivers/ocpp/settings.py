@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 class StationSettings:
     id: str
     password: str | None = field(repr=False)  # None admits anyone who knows the id
+    security_profile: int = 1
+    certificate_name: str | None = None  # for profile 3, if it is not the id
     connectors: int = 1
     failsafe_a: float = 0.0  # for each connector
     failsafe_w: float = 0.0  # the same limit, for a charger that takes watts

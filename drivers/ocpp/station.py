@@ -46,6 +46,7 @@ class Station:
         self.connectors = {number: Connector(self, number) for number in range(1, settings.connectors + 1)}
         self.contact: Contact | None = None  # the newest, open or not
         self.own_clock = ChargerClock(clock)
+        self.identity: dict[str, str] = {}
         self.faulted = False
         self.takes_watts = settings.prefers_watts
         self.measurands: str | None = None  # the list that it last accepted
