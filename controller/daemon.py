@@ -18,7 +18,7 @@ from controller.core.controller import Controller
 from controller.core.reasons import Alarm, Trouble
 from controller.core.troubles import device_alarms
 from controller.devices import Devices
-from controller.documents import Document, connector_document, site_document, timestamp
+from controller.documents import Document, booking_document, connector_document, site_document, timestamp
 from controller.front_desk import FrontDesk
 from controller.housekeeping import Housekeeping
 from controller.listeners import listen, serving
@@ -26,7 +26,9 @@ from controller.metrics import Metrics
 from controller.mqtt import Mqtt
 from controller.policy_runner import PolicyRunner
 from controller.price_file import PriceFile
+from controller.quoting import Quoting
 from controller.recorder import Recorder, recall
+from controller.reservations import Reservations
 from controller.revisions import Revisions
 from controller.site_clock import SiteClock
 from controller.store.records import Records
@@ -62,6 +64,7 @@ class Daemon:
                 jobs = [self.loop.run(self._cycle), self.devices.run(), self._policies.run(), self._keep_records()]
                 jobs += [self._housekeeping.run(), self._web.run(), *([self._mqtt.run()] if self._mqtt else [])]
                 jobs += [self._price_file.run()] if self._price_file else []
+                jobs += [self._reservations.run(self.loop)]
                 tasks = [group.create_task(job) for job in jobs]
                 await self._store.publish_addresses(http=self.http_address, ocpp=self.ocpp_address)
                 yield
@@ -98,7 +101,9 @@ class Daemon:
         self._housekeeping = Housekeeping(controller, self._store, recorder, stored.state)
         self._price_file = PriceFile(config.tariff.file, config, controller.tariff) if config.tariff.file else None
         self._is_forecasting = False
-        commands = Commands(Parts(controller, revisions, self.devices), Replies(recorder), clock, self._settle)
+        self._reservations = Reservations(controller, Quoting(controller, recorder), self.devices, self._settle)
+        parts = Parts(controller, revisions, self.devices, self._reservations)
+        commands = Commands(parts, Replies(recorder), clock, self._settle)
         self._mqtt = Mqtt(revisions, controller, loop, alarms, outbox, commands) if config.mqtt else None
         metrics = Metrics(controller, loop, alarms, recorder, outbox, self._policies, self._mqtt)
         self._web = Web(controller, commands, recorder, loop, clock, self._settle, self._state, metrics.render)
@@ -142,6 +147,7 @@ class Daemon:
     def _troubles(self) -> Iterator[Alarm]:
         yield from device_alarms(self.controller.cycle)
         yield from self.devices.alarms()
+        yield from self.controller.usher.alarms()
         yield from self._policies.alarms()
         if problem := self.controller.clock.problem:
             yield Alarm(Trouble.CLOCK, "clock", problem)
@@ -172,4 +178,5 @@ class Daemon:
             "at": timestamp(self.controller.clock.now),
             "mqtt_connected": self._mqtt and self._mqtt.connected,
             "connectors": connectors,
+            "bookings": [booking_document(each) for each in self.controller.diary.bookings.values()],
         }

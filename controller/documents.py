@@ -7,12 +7,14 @@ from typing import Any, Literal, cast
 
 from controller import messages
 from controller.config.fields import PHASES
+from controller.core.booking import Booking, Quote
 from controller.core.controller import Controller
 from controller.core.outlet import Outlet
 from controller.core.price_board import Posting
 from controller.core.reasons import Alarm
 from controller.core.session import Session
 from controller.core.site import POWER, Circuit
+from controller.messages import BookingEvent
 from drivers.api import Status
 
 Document = dict[str, Any]
@@ -39,6 +41,10 @@ SESSION_FIELDS: Mapping[str, Callable[[Session], object]] = {
     "time_amount": lambda session: session.bill.time,
     "start_amount": lambda session: session.bill.start,
     "idle_amount": lambda session: session.bill.idle,
+    "booking": lambda session: session.booked and session.booked.booking_id,
+    "booked_kwh": lambda session: session.booked_wh / 1000,
+    "booking_amount": lambda session: session.bill.booking,
+    "overstay_amount": lambda session: session.bill.overstay,
     "tax_rate": lambda session: session.terms.tax_rate,
     "prices_include_tax": lambda session: session.terms.prices_include_tax,
     "tax_amount": lambda session: session.bill.tax,
@@ -76,6 +82,33 @@ def posting_document(posting: Posting) -> Document:
         "price_per_kwh": float(posting.price_per_kwh),
         "price_per_minute": float(posting.offers[0].per_minute),
         "shadow_price": None if posting.shadow is None else float(posting.shadow),
+    }
+
+
+def quote_document(quote: Quote, controller: Controller) -> Document:
+    return {
+        "quote": quote.id,
+        "start": timestamp(quote.start),
+        "end": timestamp(quote.end),
+        "amount": float(quote.amount),
+        "currency": controller.config.site.currency,
+        "expires": timestamp(quote.expires),
+        "no_show_fee": float(quote.no_show_fee),
+        "overstay_per_minute": float(quote.overstay_per_minute),
+    }
+
+
+def booking_document(booking: Booking) -> BookingEvent:
+    quote = booking.quote
+    return {
+        "booking": booking.id,
+        "state": booking.state,
+        "connector": booking.connector,
+        "start": timestamp(quote.start) or "",
+        "end": timestamp(quote.end) or "",
+        "power_kw": round(booking.power_kw, 2),
+        "amount": float(quote.amount),
+        "problem": booking.problem or None,
     }
 
 

@@ -6,6 +6,7 @@ from pydantic import Field
 from typing_extensions import TypedDict  # before Python 3.12, pydantic cannot read the one in typing
 
 from controller.config.fields import Phase
+from controller.core.booking import BookingState
 from controller.core.reasons import Trouble
 from controller.core.session import Mode
 from drivers.api import Status
@@ -33,6 +34,10 @@ class Bill(TypedDict):
     time_amount: float
     start_amount: float
     idle_amount: float
+    booking: str | None
+    booked_kwh: float
+    booking_amount: float
+    overstay_amount: float
     tax_rate: float
     prices_include_tax: bool
     tax_amount: float
@@ -77,6 +82,20 @@ class Price(TypedDict):
     currency: str
     since: Timestamp | None
     until: Timestamp | None
+
+
+class BookingEvent(TypedDict):
+    """A booking as it is now. As an event, it has an id of its own."""
+
+    id: NotRequired[str]
+    booking: str
+    state: BookingState
+    connector: str
+    start: Timestamp
+    end: Timestamp
+    power_kw: float
+    amount: float
+    problem: str | None
 
 
 class GridLimit(TypedDict):

@@ -2,16 +2,18 @@
 
 import json
 import logging
-from collections.abc import Iterable
+import uuid
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 from pydantic import TypeAdapter
 
+from controller.core.booking import Booking
 from controller.core.controller import Controller
 from controller.core.memory import Memory
 from controller.core.session import Session
-from controller.documents import session_document
+from controller.documents import booking_document, session_document
 from controller.store.records import Event, Records
 from controller.store.store import Store
 
@@ -28,6 +30,9 @@ STATE_KEYS = {
 # The meter's last register makes the bill. Progress is only its fallback, and each write wears the flash.
 PROGRESS_EVERY_S = 300.0
 
+BOOKING_KEY = "booking/"
+
+_BOOKING = TypeAdapter(Booking)
 _MEMORY = TypeAdapter(Memory)
 
 log = logging.getLogger(__name__)
@@ -39,7 +44,18 @@ def recall(records: Records) -> Memory:
     except ValueError:
         log.warning("the ledger's failsafes, registers and grid operator's limit are garbled, and are left out")
         memory = Memory()
-    return replace(memory, sessions=list(records.sessions.values()), postings=records.postings)
+    return replace(
+        memory, sessions=list(records.sessions.values()), postings=records.postings, bookings=list(_bookings(records))
+    )
+
+
+def _bookings(records: Records) -> Iterator[Booking]:
+    for key, value in records.state.items():
+        if key.startswith(BOOKING_KEY) and value is not None:
+            try:
+                yield _BOOKING.validate_python(value)
+            except ValueError:
+                log.warning("the ledger's %s is garbled, and is left out", key)
 
 
 class Recorder:
@@ -83,6 +99,7 @@ class Recorder:
         for session in sessions.values():
             if session.ended_at is not None:
                 self._note_bill(session)
+        self._note_bookings()
         pending.postings += controller.prices.unsaved
         controller.prices.unsaved = []
         pending.run_s = controller.clock.run_s
@@ -98,6 +115,17 @@ class Recorder:
             for key, value in _MEMORY.dump_python(controller.memory(), mode="json", include=STATE_KEYS).items():
                 self.remember(key, value)
         return await self._store.flush()
+
+    def _note_bookings(self) -> None:
+        diary = self._controller.diary
+        changed, diary.unsaved = diary.unsaved, {}
+        for booking_id, booking in changed.items():
+            self.remember(BOOKING_KEY + booking_id, booking and _BOOKING.dump_python(booking, mode="json"))
+            if booking:
+                event_id = str(uuid.uuid4())
+                self.report([Event(event_id, "booking", json.dumps({"id": event_id, **booking_document(booking)}))])
+            else:
+                self._state.pop(BOOKING_KEY + booking_id, None)
 
     def _note_bill(self, session: Session) -> None:
         log.info(

@@ -30,6 +30,7 @@ MODELS: Mapping[str, Any] = {
     "topic/session": messages.Bill,
     "topic/alarm": messages.AlarmEvent,
     "topic/audit": messages.AuditEvent,
+    "topic/booking": messages.BookingEvent,
     "topic/reply": messages.Reply,
     **{f"cmd/{name}": handler.request for name, handler in HANDLERS.items()},
 }

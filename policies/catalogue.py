@@ -8,6 +8,7 @@ from policies.fang.policy import HourlyPrices
 from policies.fang.q_learning import QLearning
 from policies.fang.table import Table
 from policies.plain import Plain
+from policies.reservations.posted import UsualStayPrice
 from policies.sarsa import Sarsa
 
 Factory = Callable[[int], Policy]
@@ -22,6 +23,7 @@ def _planner(seed: int) -> Policy:
 PRICING: Mapping[str, Factory] = {
     "flat": lambda seed: Plain(),
     "sarsa": Sarsa,
+    "mcts": UsualStayPrice,
     "vi": lambda seed: HourlyPrices(Table, seed),
     "q-learning": lambda seed: HourlyPrices(QLearning, seed),
     "actor-critic": lambda seed: HourlyPrices(ActorCritic, seed),

@@ -1,4 +1,4 @@
-"""A sparse linear programme, built from arrays and solved by HiGHS."""
+"""A sparse linear programme, perhaps with whole numbers, built from arrays and solved by HiGHS."""
 
 from typing import Any
 
@@ -21,8 +21,10 @@ class Programme:
         self._rows: list[Floats] = []
         self._entries: list[list[NDArray[Any]]] = []
 
-    def variables(self, cost: ArrayLike, least: ArrayLike = 0.0, most: ArrayLike = np.inf) -> Places:
-        return _append(self._variables, cost, least, most)
+    def variables(
+        self, cost: ArrayLike, least: ArrayLike = 0.0, most: ArrayLike = np.inf, whole: bool = False
+    ) -> Places:
+        return _append(self._variables, cost, least, most, whole)
 
     def rows(self, least: ArrayLike = -np.inf, most: ArrayLike = np.inf) -> Places:
         return _append(self._rows, least, most)
@@ -31,7 +33,7 @@ class Programme:
         self._entries.append([each.ravel() for each in np.broadcast_arrays(rows, variables, weights)])
 
     def solve(self, **options: str | float) -> Floats:
-        cost, least, most = np.hstack(self._variables)
+        cost, least, most, whole = np.hstack(self._variables)
         row_least, row_most = np.hstack(self._rows)
         rows, variables, weights = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         order = np.argsort(variables, kind="stable")
@@ -41,6 +43,8 @@ class Programme:
             solver.setOptionValue(name, value)
         solver.addRows(len(row_least), row_least, row_most, 0, np.zeros(len(row_least), np.int32), [], [])
         solver.addCols(len(cost), cost, least, most, len(order), starts, rows[order].astype(np.int32), weights[order])
+        if (places := np.flatnonzero(whole).astype(np.int32)).size:
+            solver.changeColsIntegrality(len(places), places, np.ones(len(places), np.uint8))
         solver.run()
         if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             raise Unsolved(solver.modelStatusToString(solver.getModelStatus()))

@@ -37,11 +37,13 @@ def check(config_path: ConfigPath, as_json: AsJson = False) -> None:
 
 def _read_policy(config: Config) -> None:
     from controller.policy_file import UnfitPolicy, configured_policy
+    from controller.quoting import trained_demand
 
     try:
         configured_policy(config)
+        trained_demand(config)
     except UnfitPolicy as error:
-        raise ConfigError(f"pricing.policy_file: {error}") from None
+        raise ConfigError(f"policy_file: {error}") from None
 
 
 def _read_prices(config: Config) -> tuple[str | None, list[str]]:

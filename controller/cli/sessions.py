@@ -49,7 +49,11 @@ def sessions(
 
 def _print_bills(ledger: Sequence[Session], zone: ZoneInfo) -> None:
     bills = [session.bill for session in ledger]
-    parts = [part for part in ("time", "start", "idle", "tax") if any(getattr(bill, part) for bill in bills)]
+    parts = [
+        part
+        for part in ("time", "start", "idle", "booking", "overstay", "tax")
+        if any(getattr(bill, part) for bill in bills)
+    ]
     parts = ["energy", *parts] if parts else []
     print_table(
         [
@@ -64,7 +68,7 @@ def _print_bills(ledger: Sequence[Session], zone: ZoneInfo) -> None:
         ],
         (
             [
-                session.connector or session.charger,
+                session.connector or session.charger or "no-show",
                 f"{session.started_at.astimezone(zone):%Y-%m-%d %H:%M}",
                 f"{session.ended_at.astimezone(zone):%m-%d %H:%M}" if session.ended_at else "running",
                 f"{session.energy_kwh:.3f}",

@@ -9,7 +9,7 @@ from datetime import datetime
 from pydantic import Field, SecretStr, StrictBool
 
 from controller.commands.handler import AtConnector, Parts
-from controller.core.controller import Refused
+from controller.core.refused import Refused
 from controller.core.session import Mode
 from controller.documents import Document
 from drivers.api import NotConfirmed, Remote

@@ -11,7 +11,7 @@ from controller.commands.table import HANDLERS
 from controller.config import ConfigError
 from controller.config.fields import suggest
 from controller.config.load import validate
-from controller.core.controller import Refused
+from controller.core.refused import Refused
 from controller.documents import Document
 from drivers.clock import Clock
 

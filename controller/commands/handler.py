@@ -8,9 +8,11 @@ from typing import Annotated, Generic, TypeVar
 from pydantic import AliasChoices, Field
 
 from controller.config.fields import Number, Section
-from controller.core.controller import Controller, Refused
+from controller.core.controller import Controller
+from controller.core.refused import Refused
 from controller.devices import Devices
 from controller.documents import Document
+from controller.reservations import Reservations
 from controller.revisions import Revisions
 
 LONGEST_ORDER = timedelta(days=366)
@@ -50,6 +52,7 @@ class Parts:
     controller: Controller
     revisions: Revisions
     devices: Devices
+    reservations: Reservations
 
 
 R = TypeVar("R", bound=Request)

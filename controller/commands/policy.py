@@ -7,7 +7,7 @@ from typing import Any
 from controller.commands.handler import Parts, Request
 from controller.config.fields import suggest
 from controller.core.advisor import Choice
-from controller.core.controller import Refused
+from controller.core.refused import Refused
 from controller.documents import Document
 from controller.policy_file import UnfitPolicy, choice_in
 from policies.catalogue import PRICING

@@ -7,8 +7,8 @@ from pydantic import model_validator
 
 from controller.commands.handler import Expiring, Parts
 from controller.config.fields import Money
-from controller.core.controller import Refused
 from controller.core.price_board import Override
+from controller.core.refused import Refused
 from controller.documents import Document, price_document
 
 

@@ -7,7 +7,7 @@ from pydantic import Field, SecretStr, StrictInt, model_validator
 
 from controller.commands.handler import Parts, Request
 from controller.config.fields import folded, plain
-from controller.core.controller import Refused
+from controller.core.refused import Refused
 from controller.documents import Document
 
 Tokens = tuple[Annotated[SecretStr, Field(min_length=1, max_length=64)], ...]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from controller.commands import connectors, drivers, grid, policy, price, settings, tariff
+from controller.commands import bookings, connectors, drivers, grid, policy, price, settings, tariff
 from controller.commands.handler import AtConnector, Handler
 
 HANDLERS: Mapping[str, Handler[Any]] = {
@@ -19,5 +19,9 @@ HANDLERS: Mapping[str, Handler[Any]] = {
     "pause": Handler(connectors.Switch, connectors.pause),
     "boost": Handler(connectors.Switch, connectors.boost),
     "unlock": Handler(AtConnector, connectors.unlock),
+    "quote": Handler(bookings.AskQuote, bookings.quote),
+    "book": Handler(bookings.Book, bookings.book),
+    "cancel": Handler(bookings.Cancel, bookings.cancel),
+    "claim": Handler(bookings.Claim, bookings.claim),
     "tariff": Handler(tariff.SendPrices, tariff.send_prices),
 }

@@ -7,7 +7,7 @@ from pydantic import Field, StrictBool, model_validator
 
 from controller.commands.handler import Parts, Request, utc
 from controller.config.fields import Number
-from controller.core.controller import Refused
+from controller.core.refused import Refused
 from controller.core.series import Series
 from controller.documents import Document, tariff_document
 

@@ -12,7 +12,7 @@ Key = tuple[str, ...]  # a section and a key; between them, the id of an entry o
 Overlay = Mapping[Key, Any]
 
 LISTS = ("circuit", "meter", "charger")
-OPEN_SECTIONS = ("access", "tariff", "pricing", "charging")
+OPEN_SECTIONS = ("access", "tariff", "pricing", "charging", "reservations")
 CLOSED_KEYS = {*PATH_KEYS, ("tariff", "file_options")}
 OPEN_KEYS = {
     "control": ("slot_s", "price_period_s", "policy_budget_s"),

@@ -26,10 +26,12 @@ from controller.config.fields import (
     suggest,
 )
 from controller.config.money import PricingConfig
+from controller.config.reservations import ReservationsConfig
 from controller.config.tariff import TariffConfig
 from controller.config.wiring import ChargerConfig, CircuitConfig, MeterConfig
 from drivers.modbus.url import parse_url
 from policies.catalogue import CHARGING
+from policies.reservations.exact import TooLarge, check_size
 
 PLANNER = "planner"
 
@@ -137,6 +139,7 @@ class Config(Section):
     tariff: TariffConfig = TariffConfig()
     pricing: PricingConfig = PricingConfig()
     charging: ChargingConfig = ChargingConfig()
+    reservations: ReservationsConfig = ReservationsConfig()
     control: ControlConfig = ControlConfig()
     ledger: LedgerConfig = LedgerConfig()
     circuit: Annotated[tuple[CircuitConfig, ...], Field(min_length=1, max_length=1000)]
@@ -187,6 +190,15 @@ class Config(Section):
             raise Mistake(("ocpp", "cert_file"), None, f"security profile {profile} needs the gateway's certificate")
         if profile == 3 and not self.ocpp.client_ca_file:
             raise Mistake(("ocpp", "client_ca_file"), None, "security profile 3 needs the chargers' authority")
+        return self
+
+    @model_validator(mode="after")
+    def _exact_prices_are_within_reach(self) -> Self:
+        try:
+            if self.reservations.policy == "exact":
+                check_size(sum(charger.connectors for charger in self.charger), self.reservations.slots)
+        except TooLarge as error:
+            raise Mistake(("reservations", "policy"), "exact", f'{error}; use fewer slots, or "bid-price"') from None
         return self
 
     @model_validator(mode="after")

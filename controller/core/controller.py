@@ -10,26 +10,25 @@ from controller.config import Config
 from controller.core.advisor import Choice
 from controller.core.clock_watch import ClockWatch
 from controller.core.cycle import Cycle, Decision, Snapshot
+from controller.core.diary import Diary
 from controller.core.guard import Guard
 from controller.core.idle_watch import IdleWatch
 from controller.core.memory import Memory
 from controller.core.needs import Needs
 from controller.core.plug_watch import PlugWatch
 from controller.core.price_board import PriceBoard
+from controller.core.refused import Refused
 from controller.core.sales import SalesTally
 from controller.core.session import Session
 from controller.core.session_book import SessionBook
 from controller.core.site import Site
 from controller.core.tariff import Tariff
+from controller.core.usher import SILENCE_S, Usher
 from controller.core.utility_meter import UtilityMeter
-from drivers.api import ChargerReading, Measurement
+from drivers.api import ChargerReading, Measurement, Status
 from policies.api import Advice, Loads, Situation, Supply
 
 HOUR = timedelta(hours=1)
-
-
-class Refused(Exception):
-    """A request that cannot be carried out. The text says why."""
 
 
 class Controller:
@@ -70,6 +69,8 @@ class Controller:
             self.needs.note_end(session)
         self._sales = SalesTally(self._believed_totals())
         self.book.on_end = self._note_end
+        self.diary = Diary(config, self.site, memory.bookings, self._taken_until)
+        self.usher = Usher(self.diary, self.book, self.cycle.outlets)
         self._idle: dict[str, IdleWatch] = {}
         if self.clock.last_jump:
             self._follow_jump(self.clock.last_jump)
@@ -84,6 +85,7 @@ class Controller:
         self.book.reconfigure(config)
         self.needs.reconfigure(config, self.site)
         self.cycle.reconfigure(config, self.site)
+        self.diary.reconfigure(config, self.site)
 
     @property
     def pricing_policy(self) -> str:
@@ -113,12 +115,14 @@ class Controller:
             self.tariff.commanded,
             self.policy,
             self.prices.override,
+            tuple(self.diary.bookings.values()),
         )
 
     def recall_late(self, memory: Memory) -> None:
         """Take in a ledger that could not be read at start-up."""
         self.book.resume(memory.sessions, self.clock.now)
         self.grid_limit = self.grid_limit or memory.grid_limit
+        self.diary.bookings = {booking.id: booking for booking in memory.bookings} | self.diary.bookings
         if not self.tariff.commanded.values:
             self.tariff.use_commanded(memory.commanded_prices)
         if memory.clock:
@@ -143,7 +147,12 @@ class Controller:
         if self.prices.override and now >= self.prices.override.until:
             self.prices.set_override(None, now)
         self.plugs.follow(chargers, now)
-        visits = {name: self.needs.visit(session, now) for name, session in self.book.open.items()}
+        if self.clock.is_set:
+            self.usher.follow(now)
+        visits = {
+            name: self.needs.visit(session, now, self.usher.booked_kw(session))
+            for name, session in self.book.open.items()
+        }
         grid_limit_kw = self.grid_limit.limit_kw if self.grid_limit else math.inf
         self.decision = self.cycle.step(Snapshot(now_s, chargers, meters, visits, self.total_kw, grid_limit_kw))
         self._count_time(chargers, now)
@@ -205,6 +214,15 @@ class Controller:
         """The energy that a session is to end with, and when, by the driver's word or the site's defaults."""
         return self.needs.asked(session)
 
+    def _taken_until(self, name: str) -> datetime | None:
+        """A fault may be mended and a late car may leave, but not soon enough to promise anything on it."""
+        outlet, session, soon = self.cycle.outlets[name], self.book.open.get(name), self.clock.now + HOUR
+        if session:
+            return max(
+                self.clock.now + HOUR / 60, session.booked.until if session.booked else self.believed(session)[1]
+            )
+        return soon if outlet.status is Status.FAULTED or outlet.silent_for_s > SILENCE_S else None
+
     def _supply(self, now: datetime) -> Supply:
         tariff, utility = self.config.tariff, self.utility
         return Supply(
@@ -240,7 +258,7 @@ class Controller:
     def _count_time(self, chargers: Mapping[str, ChargerReading | None], now: datetime) -> None:
         for name, session in self.book.open.items():
             if outlet := self.cycle.outlets.get(name):
-                if session.terms.idle_per_minute:
+                if session.terms.idle_per_minute and not (session.booked and now < session.booked.until):
                     if name not in self._idle or self._idle[name].session_id != session.id:
                         self._idle[name] = IdleWatch(session.id)
                     session = self._idle[name].follow(session, outlet, chargers.get(name))

@@ -22,7 +22,7 @@ EXTRA_KWH, EXTRA_H = 2.0, 1.0  # what a car is believed to want while it draws o
 # The floor under the policy's rate looks this far ahead. That spreads the catching up, and is its safety margin.
 FLOOR_WINDOW_H = 0.25
 DEPARTURE_MARGIN_H = 0.25
-BOOSTED = 2**63  # above every charger's priority
+BOOSTED, BOOKED = 2**63, 2**64  # above every charger's priority
 IN_DOUBT = (Cause.AWAITING_DROP, Cause.METER)
 
 
@@ -37,6 +37,7 @@ class Visit:
     # Where they have been learned: the same two without a hedge, and how many of those hours are in doubt.
     likely: tuple[float, float, float] | None = None
     mode: Mode | None = None
+    booked_kw: float | None = None  # 0 at a connector that is kept for another
 
 
 @dataclass(frozen=True, slots=True)
@@ -139,6 +140,8 @@ class Cycle:
             return 0.0, Reason(Cause.NOT_AUTHORISED)
         if visit.mode in ("paused", "stopped"):
             return 0.0, Reason(Cause.HELD)
+        if visit.booked_kw == 0:
+            return 0.0, Reason(Cause.RESERVED)
         if not outlet.steerable:
             cap = self.guard.cap(outlet)
             excess = any(room.left[number] < -EPSILON for number, _ in outlet.loads if number != POLICY_RATE)
@@ -153,6 +156,9 @@ class Cycle:
         connector, cap = outlet.connector, self.guard.cap(outlet)
         allowed_a = connector.max_a if cap is None else min(connector.max_a, cap[0])
         allowed_a = min(allowed_a, self.test_caps_a.get(connector.id, math.inf))
+        priority = BOOSTED if visit.mode == "boosted" else connector.priority
+        if visit.booked_kw:
+            allowed_a, priority = min(allowed_a, round(visit.booked_kw / connector.kw(1, connector.phases), 6)), BOOKED
         return Bid(
             need=Need(*_wanted(visit), car.most_kw),
             loads=outlet.loads,
@@ -162,7 +168,7 @@ class Cycle:
             fallback_a=outlet.fallback_a,
             present_a=outlet.present_a,
             spare_a=min(outlet.present_a, allowed_a),
-            priority=BOOSTED if visit.mode == "boosted" else connector.priority,
+            priority=priority,
             must_run=car.must_run(now_s),
             satisfied=visit.remaining_kwh <= 0,
             dormant=car.dormant,
@@ -193,6 +199,8 @@ class Cycle:
             return Reason(Cause.FAULTED)
         if bid.dormant:
             return Reason(Cause.CAR_NOT_DRAWING)
+        if bid.priority == BOOKED and bid.share_a >= bid.max_a:
+            return Reason(Cause.BOOKED)
         if bid.share_a < bid.max_a and bid.max_a >= bid.min_a:
             return self.site.limits[room.reach_a(bid.loads, bid.fallback_a, bid.share_a)[1]].reason
         if (cap := self.guard.cap(outlet)) and cap[0] <= bid.max_a < outlet.connector.max_a:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from controller.core.advisor import Choice
+from controller.core.booking import Booking
 from controller.core.clock_watch import ClockMark
 from controller.core.plug_watch import Register
 from controller.core.price_board import Override, Posting
@@ -34,4 +35,5 @@ class Memory:
     commanded_prices: Series = field(default_factory=Series)
     policy: Choice | None = None
     price_override: Override | None = None
+    bookings: Sequence[Booking] = ()
     history: Sequence[PastVisit] = ()  # visits from before the ledger began

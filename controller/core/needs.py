@@ -46,9 +46,11 @@ class Needs:
             energy_kwh = min(energy_kwh, connector.max_kw * ((departure - started_at) / HOUR))
         return energy_kwh, departure
 
-    def visit(self, session: Session, now: datetime) -> Visit:
-        if session.mode:  # a boosted car has no time to lose, and a held one takes no part
-            return Visit(session.transaction, BOOSTED_KWH, 0.0, session.authorised, mode=session.mode)
+    def visit(self, session: Session, now: datetime, booked_kw: float | None = None) -> Visit:
+        if session.mode or booked_kw is not None:  # a boosted or booked car cannot wait, and a held one takes no part
+            return Visit(
+                session.transaction, BOOSTED_KWH, 0.0, session.authorised, mode=session.mode, booked_kw=booked_kw
+            )
         connector = self._site.connectors.get(session.connector)
         if connector is None or not self._rules.learns_needs:
             energy_kwh, departure = self.asked(session)

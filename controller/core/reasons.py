@@ -20,6 +20,8 @@ class Cause(Enum):
     SILENT = "charger is silent"
     IGNORES_LIMIT = "limit is not followed"
     HELD = "held by the operator"
+    RESERVED = "reserved for another driver"
+    BOOKED = "booked power"
     NOT_AUTHORISED = "not authorised"
     FAULTED = "charger reports a fault"
 
@@ -44,6 +46,7 @@ class Trouble(StrEnum):
     OVERLOAD = "overload"
     POLICY = "policy"
     STORAGE = "storage"
+    BOOKING = "booking"
     CLOCK = "clock"
     TARIFF = "tariff"
 

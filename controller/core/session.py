@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Literal
 
+from controller.core.booking import BookedStay
 from controller.core.terms import Bill, Terms, bill_for
 
 Mode = Literal["paused", "stopped", "boosted"]
@@ -36,6 +37,7 @@ class Session:
     billed_s: int = 0  # at the price per minute
     idle_s: float = 0.0  # beyond the grace time
     standing_s: float = 0.0  # since the car last drew; the grace time comes out of this
+    booked: BookedStay | None = None
     mode: Mode | None = None  # as the operator has ordered
     clock_jump_s: float = 0.0  # how far our clock has jumped since the start
 
@@ -50,7 +52,24 @@ class Session:
     @property
     def bill(self) -> Bill:
         """While the session is open, the cost so far."""
-        return bill_for(self.terms, self.currency, self.energy_wh, self.billed_s, int(self.idle_s))
+        if (stay := self.booked) is None:
+            return bill_for(self.terms, self.currency, self.energy_wh, self.billed_s, int(self.idle_s))
+        extras = stay.amount, stay.overstay_per_minute * stay.overstay_s / 60
+        return bill_for(
+            self.terms, self.currency, self.energy_wh, self.billed_s, int(self.idle_s), self.booked_wh, extras
+        )
+
+    @property
+    def booked_wh(self) -> int:
+        """The energy that a booking covers."""
+        stay = self.booked
+        if stay is None:
+            return 0
+        if stay.until_wh is not None:
+            return max(0, min(stay.until_wh, self.energy_wh) - stay.since_wh)
+        overrun = self.ended_at and self.ended_at > stay.until > stay.since  # and the booked end was not seen
+        share = (stay.until - stay.since) / (self.ended_at - stay.since) if overrun and self.ended_at else 1.0
+        return max(0, round(share * (self.energy_wh - stay.since_wh)))
 
     @property
     def amount(self) -> Decimal:
@@ -61,10 +80,14 @@ class Session:
         return self.started_at + timedelta(seconds=self.clock_jump_s)
 
     def timed(self, until: datetime) -> "Session":
-        """With the time that the price per minute applies to."""
-        if not self.terms.per_minute:
+        """With the time that the price per minute applies to, and any overstay."""
+        stay, timed_s = self.booked, (until - self.start_by_present_clock).total_seconds()
+        if stay:
+            timed_s -= max(0.0, (min(until, stay.until) - stay.since).total_seconds())
+            stay = replace(stay, overstay_s=max(0, int((until - stay.until).total_seconds())))
+        elif not self.terms.per_minute:
             return self
-        return replace(self, billed_s=max(0, int((until - self.start_by_present_clock).total_seconds())))
+        return replace(self, booked=stay, billed_s=max(0, int(timed_s)) if self.terms.per_minute else 0)
 
     def flagged(self, why: str) -> "Session":
         return self if why in self.review else replace(self, review=(*self.review, why))

@@ -27,8 +27,10 @@ class Bill:
     time: Decimal
     start: Decimal
     idle: Decimal
-    tax: Decimal  # within the four parts, or on top of them, as the terms say
+    tax: Decimal  # within the parts, or on top of them, as the terms say
     total: Decimal
+    booking: Decimal = ZERO
+    overstay: Decimal = ZERO
 
 
 def offers(pricing: PricingConfig, price: Decimal) -> tuple[Terms, ...]:
@@ -49,18 +51,27 @@ def _for_group(public: Terms, group: GroupConfig) -> Terms:
     return replace(public, group=group.id, **group.model_dump(exclude={"id", "tokens"}, exclude_none=True))
 
 
-def bill_for(terms: Terms, currency: str, energy_wh: int, billed_s: int, idle_s: int) -> Bill:
+def bill_for(
+    terms: Terms,
+    currency: str,
+    energy_wh: int,
+    billed_s: int,
+    idle_s: int,
+    booked_wh: int = 0,
+    booked: tuple[Decimal, Decimal] = (ZERO, ZERO),
+) -> Bill:
     """Each part is rounded by itself, so that the printed parts add up. A start that failed costs nothing."""
     parts = (
-        terms.per_kwh * energy_wh / 1000,
+        terms.per_kwh * (energy_wh - booked_wh) / 1000,
         terms.per_minute * billed_s / 60,
         terms.start_fee,
         terms.idle_per_minute * idle_s / 60,
     )
     energy, time, start, idle = (rounded(part if energy_wh else ZERO, currency) for part in parts)
-    subtotal = energy + time + start + idle
+    booking, overstay = (rounded(part, currency) for part in booked)
+    subtotal = energy + time + start + idle + booking + overstay
     if terms.prices_include_tax:
         tax = rounded(subtotal * terms.tax_rate / (1 + terms.tax_rate), currency)
-        return Bill(energy, time, start, idle, tax, subtotal)
+        return Bill(energy, time, start, idle, tax, subtotal, booking, overstay)
     tax = rounded(subtotal * terms.tax_rate, currency)
-    return Bill(energy, time, start, idle, tax, subtotal + tax)
+    return Bill(energy, time, start, idle, tax, subtotal + tax, booking, overstay)

@@ -77,7 +77,10 @@ class Ledger:
                 else:
                     db.execute("INSERT OR IGNORE INTO outbox VALUES (?, ?, ?)", (event.id, event.topic, event.payload))
             for key, value in records.state.items():
-                db.execute("INSERT OR REPLACE INTO state VALUES (?, ?)", (key, json.dumps(value)))
+                if value is None:
+                    db.execute("DELETE FROM state WHERE key = ?", (key,))
+                else:
+                    db.execute("INSERT OR REPLACE INTO state VALUES (?, ?)", (key, json.dumps(value)))
             if expiry := records.expiry:
                 limits = _stamp(expiry.ended_before), expiry.stored_before_run_s
                 db.execute("DELETE FROM session WHERE ended_at < ? AND stored_run_s < ?", limits)

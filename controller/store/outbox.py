@@ -7,7 +7,7 @@ from collections.abc import Callable
 from controller.store.records import Event
 
 # For each topic apart, so that a flapping device cannot push bills out.
-CAPACITY = {"session": 10_000, "alarm": 1_000, "audit": 1_000}
+CAPACITY = {"session": 10_000, "alarm": 1_000, "audit": 1_000, "booking": 1_000}
 
 log = logging.getLogger(__name__)
 

@@ -3,4 +3,5 @@
 EXPERIMENTS = {
     "sarsa": "simulator.paper.sarsa",
     "fast-charging": "simulator.paper.fast_charging",
+    "reservations": "simulator.paper.reservations",
 }

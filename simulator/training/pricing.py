@@ -19,6 +19,8 @@ from controller.policy_file import document_of
 from policies.api import Learner, PastVisit, Policy
 from policies.catalogue import PRICING
 from policies.fang.policy import HourlyPrices, costs_of, market_of
+from policies.reservations.demand import Demand
+from policies.reservations.posted import UsualStayPrice
 from simulator.forecourt import Forecourt
 from simulator.motorists import Motorists
 from simulator.visits import Visit
@@ -69,6 +71,8 @@ class Training:
         policy: Policy = PRICING[name](self.seed)
         if isinstance(policy, HourlyPrices):
             self._model(policy, visits)
+        elif isinstance(policy, UsualStayPrice):
+            policy.trained = Demand.of(_past(visits))
         else:
             for lap in range(-(-LEAST_PLAYED_DAYS // _days(visits))):
                 self._site(visits, self.seed + lap).profit(policy, self.config.charging.policy == name)
@@ -81,9 +85,8 @@ class Training:
             tariff.use_file(self.prices)
         week_ago = visits[-1].arrival - timedelta(days=6)
         cost = costs_of(tariff.week_ahead(week_ago), week_ago.weekday(), PriceRules(self.config).range.base)
-        past = [PastVisit(visit.arrival, visit.stay_h, visit.energy_kwh, 0.0) for visit in visits]
         connectors = sum(charger.connectors for charger in self.config.charger)
-        policy.train(market_of(past, connectors, cost, self.elasticity, self.backlog))
+        policy.train(market_of(_past(visits), connectors, cost, self.elasticity, self.backlog))
 
     def _best_flat(self, visits: Sequence[Visit]) -> Decimal:
         pricing, site = self.config.pricing, self._site(_latest(visits, MOST_HELD_OUT_DAYS), self.seed)
@@ -95,6 +98,10 @@ class Training:
     def _site(self, visits: Sequence[Visit], seed: int) -> Forecourt:
         motorists = Motorists(PriceRules(self.config).range.base, -self.elasticity, seed)
         return Forecourt(self.config, visits, motorists.respond, self.backlog, self.prices)
+
+
+def _past(visits: Sequence[Visit]) -> list[PastVisit]:
+    return [PastVisit(visit.arrival, visit.stay_h, visit.energy_kwh, 0.0) for visit in visits]
 
 
 def _split(visits: Sequence[Visit]) -> tuple[Sequence[Visit], Sequence[Visit]]:
