@@ -77,7 +77,7 @@ def within_budget(prices: Floats, mean: Floats | float, deviation: Floats | floa
 
 
 class Budgets:
-    """A belief over normal budgets, in multiples of the usual price. It starts at the one that makes that price best."""
+    """A belief over normal budgets, in multiples of the usual price. At first that price is the best one."""
 
     MEANS, DEVIATIONS = np.meshgrid(np.geomspace(0.4, 4, 21), np.geomspace(0.15, 1.5, 7))
     FIRST_MEAN, FIRST_DEVIATION = 1.2, 0.6

@@ -10,6 +10,7 @@ import numpy as np
 from policies.reservations.day import Day, Request
 
 ITERATIONS, DEPTH, EXPLORATION = 800, 3, 1.0
+USUAL_STAY_H = 3.0  # exploration is in units of what such a booking can bring
 FUTURES = 1000  # days drawn once, in which a rollout skips from arrival to arrival
 MOST_NODES = 20_000
 BITS = 16  # for each slot's free connectors, in one integer; the top bit shows that a request does not fit
@@ -17,14 +18,14 @@ BITS = 16  # for each slot's free connectors, in one integer; the top bit shows 
 
 class _Node:
     def __init__(self, prices: int, random: Random) -> None:
-        self.untried = random.sample(range(prices), prices)
+        self.first = random.randrange(prices)  # each price is tried once, from here on
         self.visits, self.means, self.doubts = np.zeros((3, prices))
         self.total = 0
 
-    def select(self) -> int:
-        if self.untried:
-            return self.untried.pop()
-        return int((self.means + EXPLORATION * math.sqrt(math.log(self.total)) * self.doubts).argmax())
+    def select(self, exploration: float) -> int:
+        if self.total < len(self.visits):
+            return (self.first + self.total) % len(self.visits)
+        return int((self.means + exploration * math.sqrt(math.log(self.total)) * self.doubts).argmax())
 
     def back_up(self, place: int, gain: float) -> None:
         self.total += 1
@@ -37,6 +38,7 @@ class Uct:
     def __init__(self, day: Day, seed: int, iterations: int = ITERATIONS) -> None:
         self._day, self._iterations, self._random = day, iterations, Random(seed)
         self._accepted, self._gains = day.offers.accepted.tolist(), (day.offers.gains * day.slot_h).tolist()
+        self._exploration = EXPLORATION * float(day.offers.gains.max()) * max(day.slot_h, USUAL_STAY_H)
         self._guards = sum(1 << (BITS * slot + BITS - 1) for slot in range(day.slots))
         self._futures = [
             ([request.step for request in future], [(each, _packed(each), self._random_sale(each)) for each in future])
@@ -59,7 +61,7 @@ class Uct:
     def _descend(
         self, node: _Node, request: Request, need: int, state: int, future: list[tuple[Request, int, float]], depth: int
     ) -> float:
-        place, gain, guards = node.select(), 0.0, self._guards
+        place, gain, guards = node.select(self._exploration), 0.0, self._guards
         if self._random.random() < self._accepted[place]:
             gain, state = self._gains[place] * request.length, state - need
         grows = depth < DEPTH

@@ -33,7 +33,7 @@ def test_bill_adds_up_from_its_rounded_parts(included, tax, total):
     controller = make(pricing=FEES | {"prices_include_tax": included})
     stop(controller, start(controller), 90, 11_010)
     # 10.01 kWh at 0.50, 90 minutes at 0.02 and 1.00 make 7.81. The tax is 19/119 or 19/100 of that.
-    assert list(map(str, astuple(bills(controller)[0].bill))) == ["5.01", "1.80", "1.00", "0.00", tax, total]
+    assert list(map(str, astuple(bills(controller)[0].bill)[:6])) == ["5.01", "1.80", "1.00", "0.00", tax, total]
 
 
 def test_minutes_are_billed_by_the_second():

@@ -1,8 +1,12 @@
 """Mrkos and Basmadjian's two experiments, the check against exact prices, and a day fitted to real sessions."""
 
+import os
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
+from functools import partial
+from multiprocessing import get_context
 from time import perf_counter
 from typing import Any
 
@@ -52,7 +56,7 @@ class Timed:
 
 def run(setting: Setting) -> Findings:
     visits = [PastVisit(each.arrival, each.stay_h, each.energy_kwh, 0.0) for each in epfl_sessions(setting.data)]
-    quick, full = Effort(3, 25, 1500, (3, 6, 24), (12, 84)), Effort(100, 100, 5000, (3, 4, 6, 12, 24), (12, 36, 60, 84))
+    quick, full = Effort(3, 10, 1500, (3, 6, 24), (12, 84)), Effort(100, 100, 5000, (3, 6, 12, 24), (12, 48, 84))
     effort, seed = quick if setting.quick else full, setting.seed
     setting.say("Against the exact prices")
     figures = _against_exact(effort, seed)
@@ -113,12 +117,15 @@ def _at_48_slots(table: BidPrices, effort: Effort, seed: int) -> dict[str, Any]:
         "mcts": Timed(Guided(table, seed, time_budget)),
         "unguided": Timed(Uct(day, seed)),
     }
-    for name, pricer in timed.items():
-        gains(day, pricer, sequences(day, effort.checked // (5 if name == "unguided" else 1), [seed, 1]))
+    days = sequences(day, 2 * effort.checked, [seed, 1])
+    found = {name: gains(day, pricer, days[:5] if name == "unguided" else days) for name, pricer in timed.items()}
+    ahead, ahead_margin = mean_and_margin((found["mcts"] - found["default"]) / found["default"].mean())
     p99_ms = {name: float(np.percentile(each.times_ms, 99)) for name, each in timed.items()}
     return {
         "default_over_flat": ratio,
         "default_over_flat_margin": margin,
+        "mcts_over_default": 1 + ahead,
+        "mcts_over_default_margin": ahead_margin,
         "quote_p99_ms": max(p99_ms["default"], p99_ms["mcts"]),
         **{f"{name}_quote_p99_ms": value for name, value in p99_ms.items()},
         "mcts_iterations_at_48_slots": float(np.mean(timed["mcts"].iterations)),
@@ -143,26 +150,28 @@ def _busier(day: Day) -> Day:
 
 def _compare(days: Sequence[Day], effort: Effort, seed: int) -> dict[str, Floats]:
     """By method, a row for each sequence and a column for each day."""
-    columns = defaultdict(list)
-    for day in days:
-        common, table = sequences(day, effort.sequences, [seed, 4]), BidPrices(day)
-        pricers: dict[str, Pricer] = {
-            "bid prices": table,
-            "guided MCTS": Guided(table, seed, time_budget),
-            "MCTS": Uct(day, seed),
-            "flat rate": _trained_flat(day, max(25, effort.sequences), seed),
-        }
-        for name, pricer in pricers.items():
-            columns[name].append(gains(day, pricer, common))
-        columns["oracle"].append(np.array([instances.oracle(day, each) for each in common]))
-    return {name: np.array(values).T for name, values in columns.items()}
+    with ProcessPoolExecutor(min(len(days), len(os.sched_getaffinity(0))), get_context("spawn")) as pool:
+        columns = list(pool.map(partial(_all_methods, effort.sequences, seed), days[::-1]))[::-1]
+    return {name: np.array([column[name] for column in columns]).T for name in columns[0]}
+
+
+def _all_methods(count: int, seed: int, day: Day) -> dict[str, Floats]:
+    common, table = sequences(day, count, [seed, 4]), BidPrices(day)
+    pricers: dict[str, Pricer] = {
+        "bid prices": table,
+        "guided MCTS": Guided(table, seed, time_budget),
+        "MCTS": Uct(day, seed),
+        "flat rate": _trained_flat(day, max(25, 5 * count), seed),
+    }
+    found = {name: gains(day, pricer, common) for name, pricer in pricers.items()}
+    return found | {"oracle": np.array([instances.oracle(day, each) for each in common])}
 
 
 def _price_over_time(table: BidPrices) -> Block:
     day, hours = table.day, np.arange(14)
     prices = {
         f"{free} free": [
-            day.offers.prices[table.price(Request(hour * day.steps // 24, 28, 4), [free] * 48)] for hour in hours
+            day.offers.prices[table.price(Request(int(hour) * day.steps // 24, 28, 4), [free] * 48)] for hour in hours
         ]
         for free in (1, 2, 3)
     }
