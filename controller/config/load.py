@@ -11,6 +11,7 @@ from pydantic import BaseModel, SecretStr, ValidationError
 from pydantic_core import ErrorDetails
 
 from controller.config.fields import Mistake, suggest
+from controller.config.secrets import fill_in_secrets
 from controller.config.settings import Config
 from controller.text import UnreadableFile, read_text
 
@@ -33,8 +34,12 @@ class ConfigError(Exception):
 
 
 def load_config(path: Path) -> Config:
-    config = validate(Config, read_toml(path), str(path))
-    folder = path.absolute().parent
+    settings, folder = read_toml(path), path.absolute().parent
+    try:
+        fill_in_secrets(settings, folder)
+    except Mistake as mistake:
+        raise ConfigError(f"{path}: {_spell(mistake.key, settings)}: {mistake}") from None
+    config = validate(Config, settings, str(path))
     sections: dict[str, BaseModel] = {}
     for name, key in PATH_KEYS:
         section = getattr(config, name)

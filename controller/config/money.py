@@ -4,9 +4,10 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, SecretStr, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from controller.config.fields import Mistake, Money, Name, NotNegative, Number, Section, folded, one_of
+from controller.config.secrets import Secrets
 from policies.catalogue import PRICING
 
 
@@ -20,7 +21,7 @@ class GroupConfig(Section):
     """What is left out is as for everybody."""
 
     id: Name
-    tokens: tuple[SecretStr, ...]
+    tokens: Secrets
     per_kwh: Money | None = None
     per_minute: Money | None = None
     start_fee: Money | None = None

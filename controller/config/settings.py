@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, SecretStr, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from controller.config.failsafes import check_failsafes
 from controller.config.fields import (
@@ -27,6 +27,7 @@ from controller.config.fields import (
 )
 from controller.config.money import PricingConfig
 from controller.config.reservations import ReservationsConfig
+from controller.config.secrets import Secret, Secrets
 from controller.config.tariff import TariffConfig
 from controller.config.wiring import ChargerConfig, CircuitConfig, MeterConfig
 from drivers.modbus.url import parse_url
@@ -46,7 +47,7 @@ class SiteConfig(Section):
 
 class HttpConfig(Section):
     listen: Listen = "127.0.0.1:8080"
-    token: SecretStr | None = None
+    token: Secret | None = None
 
     @model_validator(mode="after")
     def _is_guarded(self) -> Self:
@@ -83,7 +84,7 @@ def _broker_url(text: str) -> str:
 class MqttConfig(Section):
     url: Annotated[str, AfterValidator(_broker_url)]
     username: str | None = None
-    password: SecretStr | None = None
+    password: Secret | None = None
     ca_file: Path | None = None
     cert_file: Path | None = None
     key_file: Path | None = None
@@ -100,7 +101,7 @@ class MqttConfig(Section):
 
 class AccessConfig(Section):
     mode: Literal["open", "tokens"] = "open"
-    tokens: tuple[SecretStr, ...] = ()
+    tokens: Secrets = ()
 
 
 class ChargingConfig(Section):

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, SecretStr, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from controller.config.fields import (
     PHASES,
@@ -16,6 +16,7 @@ from controller.config.fields import (
     check_host,
     one_of,
 )
+from controller.config.secrets import Secret
 from drivers.modbus.maps import models
 from drivers.modbus.url import TcpUrl, parse_url
 
@@ -64,7 +65,7 @@ class ChargerConfig(Section):
     id: Name
     model: Annotated[str, one_of(lambda: [OCPP, *_models_of("charger")])]
     circuit: Name
-    password: SecretStr | None = None
+    password: Secret | None = None
     allow_no_password: bool = False
     security_profile: Literal[1, 2, 3] = 1
     certificate_name: str | None = None
