@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test hil lint lock setup
+.PHONY: demo test hil lint deployable lock setup
 
 demo: setup
 	$(BIN)/stationsim demo $(ARGS)
@@ -18,6 +18,17 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Needs pip's index. The unit is verified as installed, since its commands must exist.
+deployable: setup
+	systemd-analyze security --offline=true --threshold=20 --no-pager deploy/stationd.service >/dev/null
+	for example in deploy/examples/*.toml; do $(BIN)/stationd check $$example || exit; done
+	PYTHON=$(BIN)/python deploy/wheels.sh
+	set -e; trial=$$(mktemp -d); trap 'rm -rf $$trial' EXIT; export PYTHON=$(BIN)/python; \
+	ARCH=$$(uname -m) PYTHON_VERSION=$$($$PYTHON -c 'import platform; print(platform.python_version())') \
+		deploy/wheels.sh $$trial/wheels; \
+	deploy/install.sh --prefix $$trial --wheels $$trial/wheels; \
+	systemd-analyze verify --recursive-errors=no $$trial/etc/systemd/system/stationd.service
 
 setup: $(VENV)/.installed
 
