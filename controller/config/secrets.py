@@ -95,7 +95,9 @@ def _secret_in(path: Path) -> str:
 
 
 def _tokens_in(path: Path) -> list[str]:
-    tokens = [re.sub(r"(^|\s+)#.*", "", line) for line in _lines_of(path)]
+    if not any(lines := _lines_of(path)):  # as a failed export leaves it, which would lock every driver out
+        raise ValueError(f"{path}: is empty; for a list without tokens, write a # comment in it")
+    tokens = [re.sub(r"(^|\s+)#.*", "", line) for line in lines]
     for number, token in enumerate(tokens, start=1):
         if re.search(r'[,;\t"]', token) or not token.isprintable():
             raise ValueError(f"{path}: line {number} is not one token; write one on each line, without quotes")

@@ -42,10 +42,11 @@ def test_installer_keeps_every_secret_out_of_the_config(site):
         ("secret", "s3cret\ns3cret", "has 2 lines"),
         ("secret", "s3cret" * 200_000, "larger than the limit of 1 MB"),
         ("cards", "04A1\ns3cret,04B2", "access.tokens: .*line 2 is not one token"),
+        ("cards", "", "access.tokens: .*is empty"),
         ("credentials/broker", None, "add LoadCredential=broker"),
         ("site.toml", SITE.replace('"broker"', '"../secret"'), "mqtt.password: write the secret in"),
     ],
-    ids=["absent", "empty", "two lines", "huge", "two cards on a line", "no credential", "path as credential"],
+    ids=["absent", "empty", "two lines", "huge", "two cards", "no cards", "no credential", "path as credential"],
 )
 def test_unusable_secret_is_named_but_not_shown(site, name, content, told):
     (site.parent / name).unlink()
