@@ -25,7 +25,8 @@ from controller.listeners import listen, serving
 from controller.metrics import Metrics
 from controller.mqtt import Mqtt
 from controller.policy_runner import PolicyRunner
-from controller.price_file import PriceFile
+from controller.site_files import SiteFiles
+from controller.plant import Plant
 from controller.quoting import Quoting
 from controller.recorder import Recorder, recall
 from controller.reservations import Reservations
@@ -63,11 +64,13 @@ class Daemon:
             async with asyncio.TaskGroup() as group:
                 jobs = [self.loop.run(self._cycle), self.devices.run(), self._policies.run(), self._keep_records()]
                 jobs += [self._housekeeping.run(), self._web.run(), *([self._mqtt.run()] if self._mqtt else [])]
-                jobs += [self._price_file.run()] if self._price_file else []
-                jobs += [self._reservations.run(self.loop)]
+                jobs += [self._reservations.run(self.loop), self._files.run()]
                 tasks = [group.create_task(job) for job in jobs]
+                ordering = group.create_task(self.plant.run())
                 await self._store.publish_addresses(http=self.http_address, ocpp=self.ocpp_address)
                 yield
+                ordering.cancel()
+                await self.plant.leave()
                 for task in tasks:
                     task.cancel()
 
@@ -97,10 +100,10 @@ class Daemon:
         self._recorder = recorder = Recorder(controller, self._store, stored, reports=config.mqtt is not None)
         desk = FrontDesk(controller.book, recorder, clock, loop.hurry)
         self.devices = Devices(config, controller.site, clock, desk, loop.hurry)
+        self.devices.recall_traits(stored.state)
         self._policies = PolicyRunner(controller, recorder, clock)
         self._housekeeping = Housekeeping(controller, self._store, recorder, stored.state)
-        self._price_file = PriceFile(config.tariff.file, config, controller.tariff) if config.tariff.file else None
-        self._is_forecasting = False
+        self._files, self.plant = SiteFiles(controller), Plant(controller, self.devices.modbus, recorder)
         self._reservations = Reservations(controller, Quoting(controller, recorder), self.devices, self._settle)
         parts = Parts(controller, revisions, self.devices, self._reservations)
         commands = Commands(parts, Replies(recorder), clock, self._settle)
@@ -131,18 +134,12 @@ class Daemon:
 
     def _cycle(self) -> None:
         devices, now, now_s = self.devices, self._clock.now(), self._clock.monotonic()
+        self.plant.read(now_s)
         decision = self.controller.step(devices.charger_readings(), devices.meter_readings(), now, now_s)
         devices.send(decision.commands)
+        self.plant.send()
         self._recorder.report(self._alarms.update(self._troubles(), self.controller.clock.now, now_s))
-        self._tell_of_forecast()
-
-    def _tell_of_forecast(self) -> None:
-        is_forecasting = self.controller.tariff.is_forecast(self.controller.clock.now)
-        if is_forecasting and not self._is_forecasting:
-            log.warning("tariff: no energy price is known for now, so a seasonal forecast is used")
-        elif self._is_forecasting and not is_forecasting:
-            log.info("tariff: the energy price is known again")
-        self._is_forecasting = is_forecasting
+        self._files.tell_of_forecast()
 
     def _troubles(self) -> Iterator[Alarm]:
         yield from device_alarms(self.controller.cycle)
@@ -153,13 +150,15 @@ class Daemon:
             yield Alarm(Trouble.CLOCK, "clock", problem)
         yield from self._store.alarms()
         yield from self._housekeeping.alarms()
-        if self._price_file:
-            yield from self._price_file.alarms()
+        yield from self._files.alarms()
+        yield from self.plant.alarms()
 
     async def _keep_records(self) -> None:
         while True:
             self._recorder.note_progress(self._clock.monotonic())
             self._record_revisions()
+            for key, learned in self.devices.learned_traits().items():
+                self._recorder.remember(key, learned)
             await self._recorder.commit()
             await self.loop.next_cycle()
 

@@ -4,7 +4,9 @@ import asyncio
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
+from decimal import Decimal
 from functools import partial
+from zoneinfo import ZoneInfo
 
 from controller.config import Config
 from controller.config.wiring import ChargerConfig, MeterConfig
@@ -13,8 +15,11 @@ from controller.core.site import Site
 from drivers.api import Charger, ChargerReading, Desk, Grant, Measurement, Meter, NotConfirmed, Remote
 from drivers.clock import Clock
 from drivers.modbus.network import ModbusNetwork
+from drivers.ocpp import traits
 from drivers.ocpp.server import OcppServer
 from drivers.ocpp.settings import StationSettings
+
+TRAITS_KEY = "charger/"
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +28,7 @@ class Devices:
     def __init__(self, config: Config, site: Site, clock: Clock, desk: Desk, on_overload: Callable[[], None]) -> None:
         self._take(config, site)
         self._on_overload = on_overload
-        self._modbus = ModbusNetwork(clock)
+        self.modbus = ModbusNetwork(clock, site.voltage_v)
         self.ocpp = OcppServer(clock, desk)
         self._silenced: set[str] = set()
         self.meters = {meter.id: self._meter(meter) for meter in config.meter}
@@ -45,6 +50,18 @@ class Devices:
         self._config, self._site = config, site
         self._metered_limits = {circuit.meter: circuit.limits for circuit in site.circuits}
 
+    def recall_traits(self, stored: Mapping[str, object]) -> None:
+        for name in self._ocpp_ids():
+            traits.recall(self.ocpp.station(name), stored.get(TRAITS_KEY + name))
+
+    def learned_traits(self) -> dict[str, object]:
+        """Only of chargers that have connected, so that what is stored about the others stays."""
+        stations = {name: self.ocpp.station(name) for name in self._ocpp_ids()}
+        return {TRAITS_KEY + name: traits.learned(station) for name, station in stations.items() if station.contact}
+
+    def _ocpp_ids(self) -> list[str]:
+        return [charger.id for charger in self._config.charger if charger.url is None]
+
     def remote(self, connector: str) -> Remote | None:
         driver = self.chargers.get(connector)
         return driver if isinstance(driver, Remote) else None
@@ -55,7 +72,7 @@ class Devices:
 
     def unpolled(self, connector: str) -> AbstractContextManager[None]:
         """On some models a mere read feeds the watchdog."""
-        return _among(self._modbus.unpolled, connector)
+        return _among(self.modbus.unpolled, connector)
 
     def alarms(self) -> Iterator[Alarm]:
         """One for all, so that a stranger who makes up names makes no more."""
@@ -79,7 +96,7 @@ class Devices:
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._modbus.run())
+            tasks.create_task(self.modbus.run())
             for name in self.chargers:
                 tasks.create_task(self._write(name))
 
@@ -93,7 +110,7 @@ class Devices:
 
     def _meter(self, meter: MeterConfig) -> Meter:
         on_reading = partial(self._check_for_overload, meter.id)
-        return self._modbus.meter(
+        return self.modbus.meter(
             meter.id, meter.model, meter.url, meter.unit, self._config.control.cycle_s, on_reading
         )
 
@@ -108,7 +125,7 @@ class Devices:
         config = self._config
         if charger.url is not None:
             return [
-                self._modbus.charger(name, charger.model, charger.url, charger.unit, number, config.control.cycle_s)
+                self.modbus.charger(name, charger.model, charger.url, charger.unit, number, config.control.cycle_s)
                 for number, name in enumerate(charger.connector_ids, start=1)
             ]
         return self.ocpp.add(self._station_settings(charger))
@@ -125,6 +142,14 @@ class Devices:
             failsafe_w=connector.failsafe_w,
             prefers_watts=charger.is_dc,
             grant_s=charger.grant_s,
+            voltage_v=connector.voltage_v,
+            phases=len(connector.phases),
+            bare_time_zone=ZoneInfo(charger.bare_time_zone),
+            energy_scale=Decimal(str(charger.energy_scale)),
+            start_stop_scale=Decimal(str(charger.start_stop_scale)),
+            profile_kind=charger.profile_kind,
+            grant_profile=charger.grant_profile,
+            foreign_profiles=charger.foreign_profiles,
             meter_interval_s=self._config.ocpp.meter_interval_s,
             heartbeat_s=self._config.ocpp.heartbeat_s,
         )

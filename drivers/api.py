@@ -24,6 +24,7 @@ class Grant:
     limit_w: float  # the same limit, for devices that take watts
     transaction: str | None  # the charger's name for the session that it is meant for; None without a session
     issued_s: float
+    discharge_w: float = 0.0  # with a limit of 0, what a bidirectional charger is to draw from the car
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +56,11 @@ class ChargerReading:
     confirmation: Confirmation | None = None
     failsafe_a: float | None = None  # what the device is known to fall back to; None until that is certain
     failsafe_refused: bool = False  # so one that it confirmed earlier can no longer be counted on
+    takes_watts: bool = False  # it follows a grant's `limit_w`
+    grants_pass_on: bool = False  # to the next car, although it keeps transactions
+    # Of a bidirectional charger.
+    soc: float | None = None
+    export_wh: int | None = None
 
 
 class NotConfirmed(Exception):
@@ -106,6 +112,7 @@ class Sampled:
     transaction: str
     at: datetime | None
     meter_wh: int
+    power_kw: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

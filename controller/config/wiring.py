@@ -1,5 +1,6 @@
 """The electrical part of the config: circuits, meters and chargers."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -13,14 +14,25 @@ from controller.config.fields import (
     Phase,
     Positive,
     Section,
+    Zone,
     check_host,
     one_of,
 )
 from controller.config.secrets import Secret
+from drivers.modbus.energy.catalogue import energy_models
 from drivers.modbus.maps import models
 from drivers.modbus.url import TcpUrl, parse_url
 
 OCPP = "ocpp"
+OCPP_HABITS = (
+    "writes_per_day",
+    "bare_time_zone",
+    "energy_scale",
+    "start_stop_scale",
+    "profile_kind",
+    "grant_profile",
+    "foreign_profiles",
+)
 AC_MINIMUM_A = 6.0  # IEC 61851 has no signal for less
 
 
@@ -46,17 +58,20 @@ class CircuitConfig(Section):
     meter: Name | None = None
     other_load_a: NotNegative | None = None
     max_export_a: NotNegative | None = None
+    export_limit_kw: NotNegative | None = None
 
     @model_validator(mode="after")
     def _has_a_limit(self) -> Self:
         if self.limit_a is None and self.limit_kw is None:
             raise Mistake(("limit_a",), None, "give the circuit limit_a (per phase), limit_kw or both")
+        if self.export_limit_kw is not None and self.meter is None:
+            raise Mistake(("meter",), None, "export_limit_kw needs a meter on this circuit")
         return self
 
 
 class MeterConfig(Section):
     id: Name
-    model: Annotated[str, one_of(lambda: _models_of("meter"))]
+    model: Annotated[str, one_of(lambda: [*_models_of("meter"), *energy_models()])]
     url: ModbusUrl
     unit: Unit = 1
 
@@ -85,6 +100,14 @@ class ChargerConfig(Section):
     drops_limit_offline: bool = False
     grant_s: Annotated[Number, Field(ge=20, le=86_400)] = 120
     raise_interval_s: NotNegative | None = None
+    reports_grid_phases: bool = False
+    writes_per_day: Annotated[Number, Field(ge=4, le=1e6)] | None = None
+    bare_time_zone: Zone = "UTC"
+    energy_scale: Annotated[Number, Field(ge=0.001, le=1000)] = 1
+    start_stop_scale: Annotated[Number, Field(ge=0.001, le=1000)] = 1
+    profile_kind: Literal["auto", "absolute", "relative"] = "auto"
+    grant_profile: Literal["auto", "transaction", "default", "single"] = "auto"
+    foreign_profiles: Literal["clear_defaults", "clear_all", "ignore"] = "clear_defaults"
 
     @property
     def is_dc(self) -> bool:
@@ -136,6 +159,20 @@ class ChargerConfig(Section):
             self._check_range("a", self.min_a, self.failsafe_a, self.max_a)
         else:
             raise Mistake(("max_a",), None, "give the charger's rating: max_a for AC, max_kw for DC")
+        return self
+
+    @model_validator(mode="after")
+    def _profiles_can_work(self) -> Self:
+        if self.model != OCPP:
+            self._refuse(OCPP_HABITS, "remove it: it is for OCPP chargers")
+        if self.grant_profile == "single" and self.connectors > 1:
+            raise Mistake(("grant_profile",), "single", 'one profile cannot steer several connectors; use "default"')
+        if self.profile_kind == "relative" and self.grant_profile in ("default", "single"):
+            raise Mistake(("profile_kind",), "relative", 'such a grant would never end; use grant_profile = "auto"')
+        # A grant is renewed at half its length, and renewals may take half of the budget.
+        if self.writes_per_day and self.grant_s < (least_s := 4 * 86_400 * self.connectors / self.writes_per_day):
+            mend = f"renewals would use up writes_per_day; set at least {math.ceil(least_s)}, or allow more writes"
+            raise Mistake(("grant_s",), self.grant_s, mend)
         return self
 
     def _refuse(self, keys: tuple[str, ...], mend: str) -> None:

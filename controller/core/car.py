@@ -12,6 +12,7 @@ COMMON_A = 16.0  # nearly every car takes this much, on one phase at least
 LEND_AFTER_S = 4.0
 WAKE_A = 8.0  # some cars do not start at 6 A
 WAKE_S = 60.0
+ONE_PHASE_TRIAL_S = 20.0
 FIRST_PROBE_S, LAST_PROBE_S = 900.0, 7200.0
 
 
@@ -28,6 +29,7 @@ class Car:
         self._interrupted = False
         self._switched_s = -math.inf
         self._offered = False
+        self._needs_more_watts = False
         self._probe_every_s = FIRST_PROBE_S
         self.phases: Phases = connector.phases  # all, until it is seen to use fewer
         self.loads = connector.loads(self.phases)
@@ -56,6 +58,14 @@ class Car:
     def idle(self) -> bool:
         """It stands by its own choice: current is on offer, and no pause of ours put it to sleep."""
         return self.dormant and self._offered and not self._interrupted
+
+    def safe_watts(self, limit_a: float) -> float:
+        """For a charger that takes only watts. Until its phases are seen, the car may draw them all from one."""
+        connector = self._connector
+        if self._seen_phases or connector.is_dc:
+            return connector.watts(limit_a, self.phases)
+        to_start_w = connector.watts(min(limit_a, connector.min_a)) if self._needs_more_watts else 0.0
+        return max(connector.watts(limit_a, self.phases[:1]), to_start_w)
 
     def must_run(self, now_s: float) -> bool:
         """Only an electrical limit may pause it now. Each turn is longer, so that the pauses last the stay."""
@@ -91,6 +101,7 @@ class Car:
                 self.ceiling_a = self._connector.max_a
             self._drawing, self.dormant, self._interrupted = True, False, False
         if settled and offer_a > 0:
+            self._needs_more_watts |= draw_a < DRAWING_A and now_s - self._switched_s >= ONE_PHASE_TRIAL_S
             self._fit_ceiling(draw_a, offer_a, now_s)
 
     def _recognise(self, currents_a: PerPhase) -> None:

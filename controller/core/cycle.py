@@ -23,6 +23,7 @@ EXTRA_KWH, EXTRA_H = 2.0, 1.0  # what a car is believed to want while it draws o
 FLOOR_WINDOW_H = 0.25
 DEPARTURE_MARGIN_H = 0.25
 BOOSTED, BOOKED = 2**63, 2**64  # above every charger's priority
+PASSING = (Cause.RESTING, Cause.DISCHARGING, Cause.WINDOW_FULL)
 IN_DOUBT = (Cause.AWAITING_DROP, Cause.METER)
 
 
@@ -38,6 +39,9 @@ class Visit:
     likely: tuple[float, float, float] | None = None
     mode: Mode | None = None
     booked_kw: float | None = None  # 0 at a connector that is kept for another
+    lends: bool = False
+    discharge_kw: float = 0.0
+    is_full: bool = False  # by the window of a car that may be drawn on
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,11 +107,11 @@ class Cycle:
                 bids[self._bid(outlet, outlet.car, visit, now_s)] = outlet
 
         # A resting car stays in the policy's view, or the policy would wake it for no reason.
-        resting = [outlet for outlet, (_, reason) in targets.items() if reason.cause is Cause.RESTING]
+        resting = [outlet for outlet, (_, reason) in targets.items() if reason.cause in PASSING]
         needs = {
             outlet.connector.id: _planned_need(snapshot.visits[outlet.connector.id], outlet.car)
             for outlet in (*bids.values(), *resting)
-            if outlet.car and not outlet.car.dormant
+            if outlet.car and (not outlet.car.dormant or snapshot.visits[outlet.connector.id].lends)
         }
         limit_kw = self._limit_kw()
         least_kw = self._least_kw(needs, limit_kw)
@@ -121,8 +125,9 @@ class Cycle:
         commands = {}
         for outlet, (limit_a, reason) in targets.items():
             # A limit that rests only on what is not yet known is worse than the grant from before a restart.
+            discharge_w = 1000 * snapshot.visits[outlet.connector.id].discharge_kw if reason.cause is Cause.DISCHARGING else 0.0
             undisturbed = reason.cause in IN_DOUBT and outlet.resuming and not self.guard.overloaded
-            if not undisturbed and (grant := outlet.command(limit_a)):
+            if not undisturbed and (grant := outlet.command(limit_a, discharge_w)):
                 commands[outlet.connector.id] = grant
         reasons = {outlet.connector.id: reason for outlet, (_, reason) in targets.items()}
         return Decision(commands, reasons, needs, limit_kw, least_kw)
@@ -142,6 +147,8 @@ class Cycle:
             return 0.0, Reason(Cause.HELD)
         if visit.booked_kw == 0:
             return 0.0, Reason(Cause.RESERVED)
+        if visit.discharge_kw or visit.is_full:
+            return 0.0, Reason(Cause.DISCHARGING if visit.discharge_kw else Cause.WINDOW_FULL)
         if not outlet.steerable:
             cap = self.guard.cap(outlet)
             excess = any(room.left[number] < -EPSILON for number, _ in outlet.loads if number != POLICY_RATE)
@@ -212,7 +219,7 @@ class Cycle:
         raises = []
         for outlet, (target_a, _) in targets.items():
             if outlet.car and target_a > outlet.present_a:
-                if now_s - outlet.raised_s < outlet.connector.raise_interval_s:
+                if not outlet.may_raise:
                     targets[outlet] = outlet.present_a, Reason(Cause.WRITE_BUDGET)
                 else:
                     raises.append((outlet, target_a))

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 from controller.config import Config
 from controller.core.car import DRAWING_A, Car
+from controller.core.grid_phases import NOTHING, on_grid_phases, spread
 from controller.core.site import Connector, Loads, Phases
+from controller.core.write_budget import WriteBudget
 from drivers.api import ChargerReading, Confirmation, Grant, Measurement, PerPhase, Status
 
 REACTION_S = 5.0  # IEC 61851 gives a car this long to follow a new limit
@@ -18,7 +20,6 @@ ABANDONED_S = 60.0  # a vacant connector that refuses grants for this long has l
 TOLERANCE_A = 0.5
 ROUNDING_A = 0.06
 DEFIANCE_A = 4.0  # a car that exceeds its limit by less is still following it
-NOTHING: PerPhase = (0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +61,9 @@ class Outlet:
         self._earlier_lapses_s = now_s + connector.grant_s + LAPSE_MARGIN_S
         self._now_s = self._heard_s = self._silent_s = now_s
         self._car_changed_s = -math.inf
-        self._observed = False
+        self._observed = self._takes_watts = False
+        self._grants_pass_on = not connector.keeps_transactions
+        self._writes = WriteBudget(connector.writes_per_day, now_s) if connector.writes_per_day else None
         self._lowered_from_a = math.inf  # what it drew when it was last told to draw less
         self._unmoved = False
         self._held: deque[tuple[float, float]] = deque(maxlen=16)  # since when it has held no more than how much
@@ -89,7 +92,7 @@ class Outlet:
     @property
     def _same_car_for_sure(self) -> bool:
         # A grant that is tied to a transaction ends with it; a setpoint passes on to the next car.
-        return self.reachable or self.connector.keeps_transactions
+        return self.reachable or not self._grants_pass_on
 
     @property
     def measured_a(self) -> float:
@@ -139,6 +142,12 @@ class Outlet:
         return self.reachable and following and self.unanswered_s < ANSWER_S
 
     @property
+    def may_raise(self) -> bool:
+        starts = self.car is not None and self.present_a == 0 and not self.car.pauses
+        affordable = self._writes is None or starts or self._writes.allows(self._now_s)
+        return affordable and self._now_s - self.raised_s >= self.connector.raise_interval_s
+
+    @property
     def probe_a(self) -> float:
         """A limit low enough to tell a car that ignores limits from one that only exceeds them a little."""
         if not (self._unmoved and 0 < self.overdraw_a <= DEFIANCE_A):
@@ -167,7 +176,8 @@ class Outlet:
             self._earlier_a = 0.0
         if reading is None:
             return
-        self.status = reading.status
+        self.status, self._takes_watts = reading.status, reading.takes_watts
+        self._grants_pass_on = reading.grants_pass_on or not self.connector.keeps_transactions
         if reading.failsafe_a is not None or reading.failsafe_refused:
             self.known_failsafe_a = reading.failsafe_a
         self._note_confirmation(reading.confirmation if self.reachable else None)
@@ -176,10 +186,10 @@ class Outlet:
             self._earlier_a = 0.0
 
     def draw(self) -> Draw:
-        kept_a = self._on_its_phases(max(self.fallback_a, min(self.present_a, self.connector.min_a)))
+        kept_a = spread(max(self.fallback_a, min(self.present_a, self.connector.min_a)), self.phases)
         if self.currents_a is None or not self.reachable:
             vacant = self.reachable and self.status is Status.VACANT and self.car is None
-            return Draw(NOTHING, NOTHING, NOTHING if vacant else self._on_its_phases(self.exposure_a), kept_a)
+            return Draw(NOTHING, NOTHING, NOTHING if vacant else spread(self.exposure_a, self.phases), kept_a)
         least_a = likely_a = most_a = self.currents_a
         limit_a = self.present_a + self.overdraw_a
         if not self._settled and self.measured_a > limit_a:
@@ -188,20 +198,23 @@ class Outlet:
             if overdue and self._now_s - self._measured_s > self._cycle_s:
                 likely_a = least_a
         if not self._settled or self._now_s < self.raised_s + RAMP_S:
-            offered_a = self._on_its_phases(max(limit_a, self._earlier_a if self.grant else 0.0))
+            offered_a = spread(max(limit_a, self._earlier_a if self.grant else 0.0), self.phases)
             most_a = (max(most_a[0], offered_a[0]), max(most_a[1], offered_a[1]), max(most_a[2], offered_a[2]))
         if self.status is not Status.CHARGING and self._now_s - self._measured_s > self._cycle_s:
             least_a = NOTHING
         return Draw(least_a, likely_a, most_a, kept_a)
 
-    def command(self, limit_a: float) -> Grant | None:
+    def command(self, limit_a: float, discharge_w: float = 0.0) -> Grant | None:
         """The grant to send so that it holds `limit_a`, or None if there is nothing to say."""
         now_s, last = self._now_s, self.grant
         if self.car:
             self.car.note_offer(limit_a, now_s)
         if not self.reachable:
             return None
-        if last is not None and last.limit_a == limit_a and last.transaction == self.transaction:
+        in_watts = self.car if self._takes_watts else None
+        limit_w = in_watts.safe_watts(limit_a) if in_watts else self.connector.watts(limit_a, self.phases)
+        same = last is not None and (last.limit_a, last.discharge_w) == (limit_a, discharge_w) and (in_watts is None or last.limit_w == limit_w)
+        if last is not None and same and last.transaction == self.transaction:
             if not self._repeat_due(last):
                 return None
         else:
@@ -210,12 +223,14 @@ class Outlet:
             must_fall = self.measured_a > limit_a + self.overdraw_a + TOLERANCE_A
             if must_fall or not self._unmoved:
                 self._lowered_from_a = self.measured_a if must_fall else math.inf
-            if last is not None and limit_a > last.limit_a:
+            if last is not None and (limit_a, limit_w if in_watts else 0) > (last.limit_a, last.limit_w):
                 self.raised_s = now_s
             elif last is not None and now_s < self._lapses_s(last):
                 self._earlier_a = max(self._earlier_a, last.limit_a + self.overdraw_a)
                 self._earlier_lapses_s = max(self._earlier_lapses_s, self._lapses_s(last))
-        self.grant = Grant(limit_a, self.connector.watts(limit_a, self.phases), self.transaction, now_s)
+        self.grant = Grant(limit_a, limit_w, self.transaction, now_s, discharge_w)
+        if self._writes and (self.car or self._grants_pass_on):
+            self._writes.spend(now_s)
         self._confirmation = None
         if self._unconfirmed_since_s is None:
             self._unconfirmed_since_s = now_s
@@ -225,8 +240,10 @@ class Outlet:
         self.transaction, self.overdraw_a = transaction, 0.0
         self.car = None if transaction is None else Car(self.connector, self._rules, self._cycle_s)
         if self._observed and self.connector.keeps_transactions:
-            self._forget_grant()
-            self._earlier_a, self._car_changed_s = 0.0, self._now_s
+            self._car_changed_s = self._now_s
+            if not self._grants_pass_on:
+                self._forget_grant()
+                self._earlier_a = 0.0
 
     def _forget_grant(self) -> None:
         self.grant = self._confirmation = self._held_since_s = self._unconfirmed_since_s = None
@@ -272,7 +289,7 @@ class Outlet:
             return
         if measurement.at_s != self._measured_s or self.currents_a is None:
             self._measured_s = measurement.at_s
-            self.currents_a, self.power_kw = self._on_grid_phases(measurement), measurement.power_kw
+            self.currents_a, self.power_kw = on_grid_phases(self.connector, measurement), measurement.power_kw
         if self.currents_a is None:
             return
         if self.power_kw is None:
@@ -293,24 +310,6 @@ class Outlet:
         if not self.overdraw_a - TOLERANCE_A < excess_a <= self.overdraw_a:
             self.overdraw_a = excess_a if excess_a > ROUNDING_A else 0.0
         self._unmoved = excess_a > TOLERANCE_A and self.measured_a > self._lowered_from_a - TOLERANCE_A
-
-    def _on_grid_phases(self, measurement: Measurement) -> PerPhase | None:
-        connector, power_kw = self.connector, measurement.power_kw
-        if connector.is_dc:
-            return None if power_kw is None else self._on_its_phases(power_kw / connector.kw(1, connector.phases))
-        if measurement.currents_a is None:
-            return NOTHING if power_kw is not None and power_kw < connector.kw(DRAWING_A, (0,)) else None
-        currents_a = [0.0, 0.0, 0.0]
-        if len(connector.phases) == 1:  # whichever terminal it says
-            currents_a[connector.phases[0]] = max(map(abs, measurement.currents_a))
-        else:
-            for phase, current_a in zip(connector.phases, measurement.currents_a, strict=False):
-                currents_a[phase] = abs(current_a)
-        return (currents_a[0], currents_a[1], currents_a[2])
-
-    def _on_its_phases(self, current_a: float) -> PerPhase:
-        phases = self.phases
-        return (current_a * (0 in phases), current_a * (1 in phases), current_a * (2 in phases))
 
     def _has_dropped(self) -> bool:
         held_since_s = self._held_since_s

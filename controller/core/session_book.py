@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 from controller.config import Config
 from controller.config.fields import folded
 from controller.core.clock_watch import CLOCK_SLACK, LONGEST, ClockWatch
+from controller.core.power_tally import PowerTally
 from controller.core.price_board import PriceBoard
 from controller.core.session import Session
 from controller.core.site import Site
@@ -29,6 +30,7 @@ class SessionBook:
         self._ended: dict[str, deque[Session]] = defaultdict(lambda: deque(maxlen=REMEMBERED))
         self._last_number = 0
         self._sampled_s: dict[str, float] = {}  # by session id: how long after its start it was last heard of
+        self._tallies: dict[str, PowerTally] = defaultdict(PowerTally)  # by session id
         self.open: dict[str, Session] = {}  # by connector id
         self.unsaved: dict[str, Session] = {}  # by session id
         self.on_end: Callable[[Session], None] = lambda session: None
@@ -89,6 +91,8 @@ class SessionBook:
         session = self.draft(event.charger, name, at, now, event.token)
         if session.terms.per_minute and now - at > CLOCK_SLACK:
             session = session.flagged("its start was reported late, or the charger's clock was slow")
+        if event.at and abs(event.at - at) > LONGEST and not self._clock.in_doubt:
+            session = session.flagged("its start had an impossible time, so it is priced as of its report")
         authorised = event.token is None or self.authorize(event.token)
         if event.token and event.token.casefold() in self._guests:
             self._guests.remove(event.token.casefold())
@@ -107,6 +111,8 @@ class SessionBook:
         at, running = self._clock.believable(event.at, now), self.open.get(name)
         if session is not None:
             self._sampled_s[session.id] = (at - session.start_by_present_clock).total_seconds()
+            if event.power_kw is not None:
+                self._tallies[session.id].add(event.at or now, event.power_kw)
             self.advance(session, event.meter_wh, event.at, now)
         elif _is_issued(event.transaction) and not self._has_ended(event) and _follows(event, running):
             if running:  # the register may hold any number of sessions in between
@@ -172,6 +178,9 @@ class SessionBook:
         session = Session(str(session_id), number, charger, connector, str(number), at, site.currency, terms, token)
         return session if self._clock.is_set else session.flagged(WRONG_CLOCK)
 
+    def stay_of(self, session: Session) -> timedelta:
+        return self._clock.now - session.start_by_present_clock
+
     def most_wh(self, connector_id: str, duration: timedelta) -> float:
         if self._clock.in_doubt:  # nobody knows how long we were away
             duration = max(duration, LONGEST)
@@ -207,6 +216,8 @@ class SessionBook:
             session = session.flagged("its last meter reading was below an earlier one")
         if energy_wh is None or (energy_wh == 0 and session.energy_wh > SLACK_WH):
             energy_wh = session.energy_wh
+        if self._tallies.pop(session.id, PowerTally()).dwarfs(energy_wh):
+            session = session.flagged("its meter counted far less than its power readings; it may count in kWh")
         ended = replace(session, energy_wh=energy_wh, ended_at=max(at, session.started_at), meter_stop_wh=meter_wh)
         ended = self.record(ended.timed(min(at, now)))
         self._sampled_s.pop(session.id, None)

@@ -13,10 +13,11 @@ from functools import cached_property
 
 from controller.config import Config
 from controller.config.fields import PHASES
-from controller.config.wiring import OCPP, ChargerConfig
+from controller.config.wiring import OCPP, ChargerConfig, CircuitConfig
 from controller.core.reasons import Cause, Reason
 from drivers.modbus.maps import models
 
+BIDIRECTIONAL = "generic-v2g"
 POWER = 3  # follows the three phases wherever a circuit's quantities are listed
 GRID_LIMIT, POLICY_RATE = 0, 1  # the numbers of the two limits that belong to no circuit
 OCPP_RAISE_INTERVAL_S = 5.0
@@ -66,6 +67,8 @@ class Connector:
     raise_interval_s: float
     keeps_transactions: bool  # otherwise its sessions follow from the plug
     drops_limit_offline: bool
+    reports_grid_phases: bool = False
+    writes_per_day: float | None = None
 
     @property
     def max_kw(self) -> float:
@@ -114,13 +117,15 @@ class Site:
             for each in waiting:
                 limits = self._add_limits(Cause.CIRCUIT, each.id, each.limit_a, each.limit_kw)
                 built[each.id] = circuit = Circuit(
-                    each.id, built[each.parent], limits, each.meter, each.other_load_a, each.max_export_a
+                    each.id, built[each.parent], limits, each.meter, each.other_load_a, _max_export_a(each, config)
                 )
                 self.circuits.append(circuit)
         by_id = {circuit.id: circuit for circuit in self.circuits}
         for charger in config.charger:
             self._add_charger(charger, by_id[charger.circuit])
         self.circuits.reverse()
+        able = (each for each in config.charger if each.model == BIDIRECTIONAL)
+        self.bidirectional = {name for charger in able for name in charger.connector_ids}
 
     @cached_property
     def usual_loads_per_kw(self) -> Loads:
@@ -130,6 +135,12 @@ class Site:
             for number, weight in connector.loads_per_kw(connector.phases):
                 weights[number] += weight / len(self.connectors)
         return tuple(weights.items())
+
+    def loads_per_kw(self, circuit_id: str) -> Loads:
+        """Of a three-phase device on this circuit."""
+        circuit = next(each for each in self.circuits if each.id == circuit_id and not each.inside_charger)
+        limits = (limit for each in circuit.path for limit in each.limits)
+        return tuple((limit.number, 1.0 if limit.quantity == POWER else 1000 / 3 / self.voltage_v) for limit in limits)
 
     def _add_limits(self, cause: Cause, name: str, limit_a: float | None, limit_kw: float | None) -> tuple[Limit, ...]:
         first = len(self.limits)
@@ -163,4 +174,19 @@ class Site:
                 raise_interval_s=interval_s if charger.raise_interval_s is None else charger.raise_interval_s,
                 keeps_transactions=charger.model == OCPP,
                 drops_limit_offline=charger.drops_limit_offline,
+                reports_grid_phases=charger.reports_grid_phases,
+                writes_per_day=charger.writes_per_day and charger.writes_per_day / charger.connectors,
             )
+
+
+def is_behind(circuit_id: str | None, feeder_id: str, config: Config) -> bool:
+    parents = {circuit.id: circuit.parent for circuit in config.circuit}
+    while circuit_id is not None and circuit_id != feeder_id:
+        circuit_id = parents[circuit_id]
+    return circuit_id is not None
+
+
+def _max_export_a(circuit: CircuitConfig, config: Config) -> float | None:
+    """Unless it is stated, all that the arrays and batteries behind it can give."""
+    plant_kw = sum(each.max_kw for each in (*config.solar, *config.battery) if is_behind(each.circuit, circuit.id, config))
+    return plant_kw * 1000 / 3 / config.site.voltage_v if plant_kw and circuit.max_export_a is None else circuit.max_export_a

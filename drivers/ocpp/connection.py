@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 
 from drivers.api import Confirmation, Grant, NotConfirmed
 from drivers.ocpp.dialect import Answers, Commands
+from drivers.ocpp.foreign_profiles import Inspector, root_out
 from drivers.ocpp.frames import Call, CallError, Payload
 from drivers.ocpp.link import Link, NoAnswer
 from drivers.ocpp.liveness import close_when_silent, wait_at_most
@@ -83,6 +84,8 @@ class Connection:
                 raise NoAnswer("the charger is unreachable")
             if station.failsafe_start is None:
                 raise NotConfirmed("the charger has not accepted its failsafe")
+            if station.styles.outlive_transactions:  # the last car's grant must not pass to the next
+                await self.commands.set_grant(connector.number, grant, station.grant_window())
             return math.inf
         await connector.start_answered.wait()
         losses = station.grant_losses
@@ -126,6 +129,8 @@ class Connection:
             tasks.create_task(self._keep_failsafe_installed())
             await self._failsafe_tried.wait()
             await self.commands.configure()
+            if isinstance(self.commands, Inspector):
+                await root_out(self._station, self.commands)
 
     async def _keep_failsafe_installed(self) -> None:
         station = self._station
@@ -148,18 +153,20 @@ class Connection:
             return RETRY_REFUSAL_S
         if station.own_clock.offset_s < 0 and start > station.own_clock.earliest():
             return 0.0  # its clock has meanwhile proved to be further behind
-        station.failsafe_start, station.failsafe_refused = start, False
+        station.failsafe_installed(start)
         return None
 
     async def _offer_failsafe(self) -> datetime:
         """Return from when it holds. A dated one limits nothing after a power cut has set the charger's clock back."""
-        try:
-            await self.commands.set_failsafe()
-        except NoAnswer:
-            raise
-        except NotConfirmed:
-            start = max(EPOCH, self._station.own_clock.earliest() - FAILSAFE_BACKDATING)
-            await self.commands.set_dated_failsafe(start)
-            self._station.log.warn("takes only a dated failsafe; check that its clock survives a power cut")
-            return start
-        return EPOCH
+        kind = self._station.settings.profile_kind
+        if kind != "absolute":
+            try:
+                await self.commands.set_failsafe()
+                return EPOCH
+            except NotConfirmed as failure:
+                if isinstance(failure, NoAnswer) or kind == "relative":
+                    raise
+        start = max(EPOCH, self._station.own_clock.earliest() - FAILSAFE_BACKDATING)
+        await self.commands.set_dated_failsafe(start)
+        self._station.log.warn("takes only a dated failsafe; check that its clock survives a power cut")
+        return start

@@ -1,6 +1,8 @@
 """What the server must know about a charger before it connects."""
 
 from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
+from decimal import Decimal
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,3 +18,11 @@ class StationSettings:
     grant_s: float = 120.0  # how long a grant holds unless it is renewed
     meter_interval_s: float = 10.0
     heartbeat_s: float = 300.0
+    voltage_v: float = 230.0
+    phases: int = 3
+    bare_time_zone: tzinfo = UTC  # of a timestamp that names none
+    energy_scale: Decimal = Decimal(1)  # for the register in samples
+    start_stop_scale: Decimal = Decimal(1)  # for meterStart and meterStop
+    profile_kind: str = "auto"  # or "absolute", "relative"
+    grant_profile: str = "auto"  # or "transaction", "default", "single"
+    foreign_profiles: str = "clear_defaults"  # or "clear_all", "ignore"

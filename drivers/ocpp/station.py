@@ -1,16 +1,25 @@
 """What is known about one charger. It outlives sockets and does not depend on the protocol's version."""
 
 import asyncio
+import logging
+import math
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol
 
 from drivers.api import ChargerReading, Confirmation, Grant, Measurement, NotConfirmed, PerPhase, Status
 from drivers.clock import Clock
+from drivers.ocpp import values
 from drivers.ocpp.charger_clock import LIVE_S, ChargerClock, Window
 from drivers.ocpp.dialect import Commands
+from drivers.ocpp.grant_styles import GrantStyles
 from drivers.ocpp.settings import StationSettings
 from drivers.ocpp.sparse_log import SparseLog
+
+DRAWING_A, DRAWING_KW = 1.0, 0.2
+BELIEVED_INTERVALS = 2  # how long a measured current outranks the status before it
+
+log = logging.getLogger("drivers.ocpp")
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,12 +55,17 @@ class Station:
         self.connectors = {number: Connector(self, number) for number in range(1, settings.connectors + 1)}
         self.contact: Contact | None = None  # the newest, open or not
         self.own_clock = ChargerClock(clock)
-        self.identity: dict[str, str] = {}
+        self.identity: dict[str, str] = {}  # vendor, model, serial and firmware, as far as it has named them
+        self.styles = GrantStyles(settings, clock)
         self.faulted = False
         self.takes_watts = settings.prefers_watts
         self.measurands: str | None = None  # the list that it last accepted
         self.failsafe_start: datetime | None = None  # of the failsafe profile that it is known to hold
         self.failsafe_refused = False
+        self.failsafe_cleared = False  # by us, and not yet put back
+        self.swept_for: str | None = None  # the rule under which foreign profiles were last cleared
+        self.foreign_a = 0.0  # what it says that it would allow, if that is above its failsafe
+        self.came_to_rest = asyncio.Event()  # a connector fell vacant, or the failsafe was installed
         self.failsafe_due = asyncio.Event()
         self.became_occupied = asyncio.Event()
         self.grant_losses = 0  # tells a limit under way that its answer is out of date
@@ -78,15 +92,32 @@ class Station:
             connector.set_status(Status.UNKNOWN)
             connector.measurement = None
 
+    def identify(self, **named: object) -> None:
+        """Takes vendor, model, serial and firmware as the charger sent them."""
+        identity = {key: text for key, value in named.items() if (text := values.text(value))}
+        log.info("charger %s: booted as %r", self.settings.id, " ".join(identity.values()))
+        if self.identity and identity != self.identity:  # another device, or other firmware
+            self.measurands = self.swept_for = self.styles.proven = None
+        self.identity = identity
+
+    def instant(self, stamp: object) -> datetime | None:
+        return values.instant(stamp, self.settings.bare_time_zone)
+
+    def failsafe_installed(self, start: datetime) -> None:
+        self.failsafe_start, self.failsafe_refused, self.failsafe_cleared = start, False, False
+        self.came_to_rest.set()
+        if self.styles.outlive_transactions:  # it may have taken a grant's place
+            self._doubt_grants()
+
     def change(self, settings: StationSettings) -> None:
         before, self.settings = self.settings, settings
         if (before.failsafe_a, before.failsafe_w) != (settings.failsafe_a, settings.failsafe_w):
-            self._doubt_failsafe()
+            self.doubt_failsafe()
 
     def set_unit(self, takes_watts: bool) -> None:
         if takes_watts != self.takes_watts:  # some accept a profile in the wrong unit and then ignore it
             self.takes_watts = takes_watts
-            self._doubt_failsafe()
+            self.doubt_failsafe()
             self._doubt_grants()
 
     def written_s(self, stamp: datetime | None) -> float | None:
@@ -96,7 +127,7 @@ class Station:
             self.log.warn(f"its clock is {self.own_clock.offset_s:+.0f} s off")
             self._doubt_grants()
             if self.failsafe_start and self.failsafe_start > self.own_clock.earliest():
-                self._doubt_failsafe()
+                self.doubt_failsafe()
         elif self._granted_in_doubt and not self.own_clock.in_doubt:
             self._doubt_grants()  # so that they are sent again, with a lapse that is known
         return written_s
@@ -105,7 +136,7 @@ class Station:
         self._granted_in_doubt |= self.own_clock.in_doubt
         return self.own_clock.window(self.settings.grant_s)
 
-    def _doubt_failsafe(self) -> None:
+    def doubt_failsafe(self) -> None:
         self.failsafe_start = None
         self.failsafe_due.set()
 
@@ -129,6 +160,7 @@ class Connector:
         self.start_answered = asyncio.Event()  # clear while the charger waits to be told a transaction's id
         self.start_answered.set()
         self._energy_wh: int | None = None
+        self._status_s = -math.inf
 
     def reading(self) -> ChargerReading | None:
         station, contact = self._station, self._station.contact
@@ -137,13 +169,23 @@ class Connector:
         return ChargerReading(
             at_s=contact.heard_s,
             reachable=contact.reachable,
-            status=Status.FAULTED if station.faulted else self.status,
+            status=Status.FAULTED if station.faulted else self._likely_status(),
             measurement=self.measurement,
             energy_wh=self._energy_wh,
             confirmation=self.confirmation,
-            failsafe_a=station.settings.failsafe_a if station.failsafe_start else None,
-            failsafe_refused=station.failsafe_refused,
+            failsafe_a=max(station.settings.failsafe_a, station.foreign_a) if station.failsafe_start else None,
+            failsafe_refused=station.failsafe_refused or (station.failsafe_cleared and not contact.reachable),
+            takes_watts=station.takes_watts,
+            grants_pass_on=station.styles.outlive_transactions,
         )
+
+    def _likely_status(self) -> Status:
+        """A current that was measured after the last status outranks it."""
+        seen, station = self.measurement, self._station
+        since_s = station.clock.monotonic() - BELIEVED_INTERVALS * station.settings.meter_interval_s
+        if seen and seen.at_s > max(self._status_s, since_s) and _draws(seen) and self.status is not Status.FAULTED:
+            return Status.CHARGING
+        return self.status
 
     async def limit(self, grant: Grant) -> None:
         if self._station.contact is None:
@@ -169,9 +211,10 @@ class Connector:
     def set_status(self, status: Status) -> None:
         if status is Status.VACANT:
             self.measurement = None
+            self._station.came_to_rest.set()
         elif self.status is Status.VACANT:
             self._station.became_occupied.set()
-        self.status = status
+        self.status, self._status_s = status, self._station.clock.monotonic()
 
     def take_live(self, sample: Sample, at_s: float) -> None:
         if sample.energy_wh is not None:
@@ -180,7 +223,7 @@ class Connector:
         if currents_a is None and power_kw is None:
             return  # a register alone must not make the last current look fresh
         self.measurement = Measurement(max(at_s, last.at_s) if last else at_s, currents_a, power_kw)
-        if self.status is Status.UNKNOWN and (max(currents_a or (0,)) >= 1 or (power_kw or 0) >= 0.2):
+        if self.status is Status.UNKNOWN and _draws(self.measurement):
             self.status = Status.CHARGING
 
     def end_transaction(self, transaction: str) -> None:
@@ -188,3 +231,7 @@ class Connector:
             self.transaction = self.measurement = None
         if self.confirmation and self.confirmation.grant.transaction == transaction:
             self.confirmation = None
+
+
+def _draws(measurement: Measurement) -> bool:
+    return max(measurement.currents_a or (0,)) >= DRAWING_A or (measurement.power_kw or 0) >= DRAWING_KW

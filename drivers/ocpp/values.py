@@ -1,6 +1,6 @@
 """Fields as chargers really send them. What is unambiguous is coerced, and the rest is None."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from decimal import Decimal, InvalidOperation
 
 from drivers.ocpp.frames import Payload
@@ -37,8 +37,7 @@ def integer(value: object) -> int | None:
     return None if parsed is None else int(parsed)
 
 
-def instant(value: object) -> datetime | None:
-    """A time with no zone is taken as UTC."""
+def instant(value: object, bare_zone: tzinfo = UTC) -> datetime | None:
     if not isinstance(value, str):
         return None
     try:
@@ -47,7 +46,7 @@ def instant(value: object) -> datetime | None:
         return None
     if parsed.year not in YEARS:
         return None
-    return parsed.astimezone(UTC) if parsed.tzinfo else parsed.replace(tzinfo=UTC)
+    return (parsed if parsed.tzinfo else parsed.replace(tzinfo=bare_zone)).astimezone(UTC)
 
 
 def objects(value: object) -> list[Payload]:

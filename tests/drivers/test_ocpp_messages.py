@@ -140,7 +140,7 @@ async def test_status_follows_the_connector_and_a_fault_of_the_whole_station():
     ],
 )
 def test_meter_values_as_real_chargers_write_them(sampled, energy_wh, currents_a, power_kw):
-    [sample] = samples([{"timestamp": "2030-05-01T12:00:00Z", "sampledValue": sampled}])
+    [sample] = samples([{"timestamp": "2030-05-01T12:00:00Z", "sampledValue": sampled}], CP1)
     assert (sample.energy_wh, sample.currents_a, sample.power_kw) == (energy_wh, currents_a, power_kw)
 
 

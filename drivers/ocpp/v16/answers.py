@@ -1,6 +1,5 @@
 """Replies to the calls that a 1.6 charger makes."""
 
-import logging
 from collections.abc import Callable
 from contextlib import ExitStack
 
@@ -37,8 +36,6 @@ IDENTITY_LENGTHS = {
 }
 NO_TRANSACTION = "0"  # never issued
 
-log = logging.getLogger("drivers.ocpp")
-
 
 class Answers16:
     def __init__(self, station: Station, desk: Desk) -> None:
@@ -67,10 +64,14 @@ class Answers16:
 
     def _boot(self, payload: Payload) -> Payload:
         settings = self._station.settings
-        identity = {key: values.text(payload.get(key)) or "" for key in IDENTITY_LENGTHS}
-        log.info("charger %s: booted as %r", settings.id, " ".join(filter(None, identity.values())))
+        self._station.identify(
+            vendor=payload.get("chargePointVendor"),
+            model=payload.get("chargePointModel"),
+            serial=payload.get("chargePointSerialNumber") or payload.get("chargeBoxSerialNumber"),
+            firmware=payload.get("firmwareVersion"),
+        )
         for key, length in IDENTITY_LENGTHS.items():
-            if len(identity[key]) > length:
+            if len(values.text(payload.get(key)) or "") > length:
                 self._station.log.warn(f"its {key} is longer than OCPP allows; accepted")
         return {"status": "Accepted", "interval": max(1, round(settings.heartbeat_s)), **self._heartbeat(payload)}
 
@@ -84,7 +85,7 @@ class Answers16:
     def _status(self, payload: Payload) -> Payload:
         station = self._station
         # An old status still counts: it is stamped with when it began, and a newer one would follow it.
-        station.written_s(values.instant(payload.get("timestamp")))
+        station.written_s(station.instant(payload.get("timestamp")))
         status = STATUSES.get(values.word(payload.get("status")), Status.UNKNOWN)
         number = self._connector_number(payload)
         if number == 0:
@@ -99,19 +100,21 @@ class Answers16:
         if connector is None:  # 0 is the station's own meter, which may count other things
             return {}
         transaction = _transaction(payload)
-        for sample in samples(payload.get("meterValue"), direct_current=station.settings.prefers_watts):
+        for sample in samples(payload.get("meterValue"), station.settings):
             if (at_s := station.written_s(sample.at)) is not None:
                 connector.take_live(sample, at_s)
                 connector.transaction = transaction or connector.transaction
             if transaction is not None and sample.energy_wh is not None:
                 self._desk.sample(
-                    Sampled(station.settings.id, connector.number, transaction, sample.at, sample.energy_wh)
+                    Sampled(
+                        station.settings.id, connector.number, transaction, sample.at, sample.energy_wh, sample.power_kw
+                    )
                 )
         return {}
 
     async def _start(self, payload: Payload, after_reply: ExitStack) -> Payload:
         station = self._station
-        number, at = max(1, self._connector_number(payload)), values.instant(payload.get("timestamp"))
+        number, at = max(1, self._connector_number(payload)), station.instant(payload.get("timestamp"))
         is_live = station.written_s(at) is not None
         connector = station.connectors.get(number)
         if connector:  # the controller may learn the id, and grant, before the charger is told
@@ -119,7 +122,7 @@ class Answers16:
             after_reply.callback(connector.start_answered.set)
         token = values.text(payload.get("idTag"))
         admission = await self._desk.start(
-            Started(station.settings.id, number, at, _register(payload, "meterStart"), token)
+            Started(station.settings.id, number, at, self._register(payload, "meterStart"), token)
         )
         if connector:
             connector.transaction = str(admission.transaction)
@@ -129,12 +132,16 @@ class Answers16:
 
     async def _stop(self, payload: Payload) -> Payload:
         station = self._station
-        transaction, at = _transaction(payload) or NO_TRANSACTION, values.instant(payload.get("timestamp"))
+        transaction, at = _transaction(payload) or NO_TRANSACTION, station.instant(payload.get("timestamp"))
         station.written_s(at)
         for connector in station.connectors.values():
             connector.end_transaction(transaction)
-        await self._desk.stop(Stopped(station.settings.id, transaction, at, _register(payload, "meterStop")))
+        await self._desk.stop(Stopped(station.settings.id, transaction, at, self._register(payload, "meterStop")))
         return _verdict(True) if payload.get("idTag") else {}
+
+    def _register(self, payload: Payload, key: str) -> int | None:
+        register = values.number(payload.get(key))
+        return None if register is None or register < 0 else int(register * self._station.settings.start_stop_scale)
 
     def _connector_number(self, payload: Payload) -> int:
         number, configured = values.integer(payload.get("connectorId")), self._station.settings.connectors
@@ -152,8 +159,3 @@ def _verdict(accepted: bool) -> Payload:
 def _transaction(payload: Payload) -> str | None:
     transaction = values.integer(payload.get("transactionId"))
     return None if transaction is None else str(transaction)
-
-
-def _register(payload: Payload, key: str) -> int | None:
-    register_wh = values.integer(payload.get(key))
-    return register_wh if register_wh is not None and register_wh >= 0 else None

@@ -2,11 +2,14 @@
 
 import math
 from datetime import datetime
+from functools import partial
 
-from drivers.api import Grant, NotConfirmed
+from drivers.api import Grant, NotConfirmed, Status
 from drivers.ocpp import values
 from drivers.ocpp.charger_clock import Window
+from drivers.ocpp.foreign_profiles import LOOK_AHEAD_S, Composite, read_composite
 from drivers.ocpp.frames import Payload
+from drivers.ocpp.grant_styles import Style
 from drivers.ocpp.link import Link, NoAnswer
 from drivers.ocpp.station import Station
 
@@ -45,30 +48,51 @@ class Commands16:
         await self._demand("SetChargingProfile", {"connectorId": 0, "csChargingProfiles": profile}, urgent=True)
 
     async def set_grant(self, connector: int, grant: Grant, window: Window) -> None:
-        transaction = values.integer(grant.transaction)
-        if transaction is None:
+        if grant.transaction is not None and values.integer(grant.transaction) is None:
             raise NotConfirmed(f"{grant.transaction!r} is no OCPP 1.6 transaction")
-        timing: Payload = {
-            "startSchedule": values.timestamp(window.start),
-            "duration": min(LARGEST_INTEGER, int((window.end - window.start).total_seconds())),
+        # Where the transaction is over, a refusal says nothing about the style.
+        running = grant.transaction is not None and self._station.connectors[connector].status is not Status.VACANT
+        offer = partial(self._offer_grant, connector, grant, window)
+        await self._station.styles.send(offer, window.lapsed_by_s, may_search=running)
+
+    async def _offer_grant(self, connector: int, grant: Grant, window: Window, style: Style) -> None:
+        settings, schedule = self._station.settings, self._constant(grant.limit_a, grant.limit_w)
+        length_s = min(LARGEST_INTEGER, int((window.end - window.start).total_seconds()))
+        profile: Payload = {
+            "chargingProfileId": FAILSAFE_ID if style.profile == "single" else GRANT_ID_BASE + connector,
+            "stackLevel": style.level,
+            "chargingProfilePurpose": "TxDefaultProfile" if style.outlives_transaction else "TxProfile",
+            "chargingProfileKind": "Relative" if style.relative else "Absolute",
+            "chargingSchedule": schedule,
         }
-        profile = {
-            "chargingProfileId": GRANT_ID_BASE + connector,
-            "transactionId": transaction,
-            "stackLevel": 1,
-            "chargingProfilePurpose": "TxProfile",
-            "chargingProfileKind": "Absolute",
-            "validTo": values.timestamp(window.end),  # a charger may honour only this, or only the duration
-            "chargingSchedule": timing | self._constant(grant.limit_a, grant.limit_w),
-        }
-        await self._demand("SetChargingProfile", {"connectorId": connector, "csChargingProfiles": profile}, urgent=True)
+        if style.outlives_transaction:
+            schedule["startSchedule"] = values.timestamp(window.start)
+            schedule["chargingSchedulePeriod"].append(self._period(length_s, settings.failsafe_a, settings.failsafe_w))
+        else:  # a charger may honour only validTo, or only the duration
+            profile |= {"transactionId": values.integer(grant.transaction), "validTo": values.timestamp(window.end)}
+            if not style.relative:  # whose duration would count from the start of charging, and be over on arrival
+                schedule |= {"startSchedule": values.timestamp(window.start), "duration": length_s}
+        place = 0 if style.profile == "single" else connector
+        await self._demand("SetChargingProfile", {"connectorId": place, "csChargingProfiles": profile}, urgent=True)
 
     def _constant(self, limit_a: float, limit_w: float) -> Payload:
-        unit, limit = ("W", limit_w) if self._station.takes_watts else ("A", limit_a)
+        unit = "W" if self._station.takes_watts else "A"
+        return {"chargingRateUnit": unit, "chargingSchedulePeriod": [self._period(0, limit_a, limit_w)]}
+
+    def _period(self, start_s: int, limit_a: float, limit_w: float) -> Payload:
+        limit = limit_w if self._station.takes_watts else limit_a
         if not math.isfinite(limit):
-            raise NotConfirmed(f"{limit} {unit} is no limit")
+            raise NotConfirmed(f"{limit} is no limit")
         whole = max(0, math.floor(limit + 1e-6))  # some hardware knows no tenths; 5.9999999 must stay 6
-        return {"chargingRateUnit": unit, "chargingSchedulePeriod": [{"startPeriod": 0, "limit": whole}]}
+        return {"startPeriod": start_s, "limit": whole}
+
+    async def composite(self, connector: int) -> Composite | None:
+        reply = await self._link.call("GetCompositeSchedule", {"connectorId": connector, "duration": LOOK_AHEAD_S})
+        return read_composite(reply.get("chargingSchedule")) if values.word(reply.get("status")) == "accepted" else None
+
+    async def clear_profiles(self, *, defaults_only: bool) -> None:
+        which = {"chargingProfilePurpose": "TxDefaultProfile"} if defaults_only else {}
+        await self._link.call("ClearChargingProfile", which)  # "Unknown" only means that there was none
 
     async def start(self, connector: int, token: str) -> None:
         await self._demand("RemoteStartTransaction", {"connectorId": connector, "idTag": token})

@@ -7,6 +7,7 @@ from decimal import Decimal
 from drivers.api import PerPhase
 from drivers.ocpp import values
 from drivers.ocpp.frames import Payload
+from drivers.ocpp.settings import StationSettings
 from drivers.ocpp.station import Sample
 
 ENERGY, POWER, CURRENT = "energy.active.import.register", "power.active.import", "current.import"
@@ -18,15 +19,17 @@ LOCATIONS = ("outlet", "cable", "inlet", "body")  # the best first; what the car
 ByPhase = dict[int, Decimal | None]  # None where a value was sent that cannot be read
 
 
-def samples(meter_values: object, *, direct_current: bool = False) -> list[Sample]:
+def samples(meter_values: object, settings: StationSettings) -> list[Sample]:
     """In the order sent. Some chargers spread one instant over several entries, so those are joined."""
     by_time: defaultdict[datetime | None, list[Payload]] = defaultdict(list)
     for entry in values.objects(meter_values):
-        by_time[values.instant(entry.get("timestamp"))] += values.objects(entry.get("sampledValue"))
-    return [_sample(at, sampled, direct_current) for at, sampled in by_time.items()]
+        by_time[values.instant(entry.get("timestamp"), settings.bare_time_zone)] += values.objects(
+            entry.get("sampledValue")
+        )
+    return [_sample(at, sampled, settings) for at, sampled in by_time.items()]
 
 
-def _sample(at: datetime | None, sampled: list[Payload], direct_current: bool) -> Sample:
+def _sample(at: datetime | None, sampled: list[Payload], settings: StationSettings) -> Sample:
     found: defaultdict[tuple[str, str], ByPhase] = defaultdict(dict)
     for item in sampled:
         measurand = values.word(item.get("measurand"), ENERGY)
@@ -43,8 +46,8 @@ def _sample(at: datetime | None, sampled: list[Payload], direct_current: bool) -
     energy_wh, power_w = _total(best(ENERGY)), _total(best(POWER))
     return Sample(
         at=at,
-        energy_wh=None if energy_wh is None or energy_wh < 0 else int(energy_wh),
-        currents_a=None if direct_current else _currents(best(CURRENT)),  # a battery's current is not the grid's
+        energy_wh=None if energy_wh is None or energy_wh < 0 else int(energy_wh * settings.energy_scale),
+        currents_a=None if settings.prefers_watts else _currents(best(CURRENT)),  # on DC it is the battery's
         power_kw=None if power_w is None else float(power_w / 1000),
     )
 
