@@ -21,6 +21,7 @@ class BatteryReading:
     at_s: float
     soc: float | None  # from 0 to 1; None is unknown, never zero
     power_kw: float | None  # charging is positive
+    obeys: bool | None = None  # whether that is the power last set; None without one, and while it settles
 
 
 class Inverter(Protocol):
@@ -40,10 +41,15 @@ class Battery(Protocol):
         """Whether a setpoint is known to expire on the device. Without that it outlives the controller."""
 
     @property
+    def refresh_s(self) -> float:
+        """Repeat `set_power` at least this often."""
+
+    @property
     def saved_settings(self) -> SavedSettings | None:
         """What `hand_back` will restore; None until it has been read, which the first poll does.
 
-        Store it before the first `set_power`, and give it to the driver's constructor after a crash.
+        Store it before taking control with `set_power`, give it to the driver's constructor after a crash, and
+        forget it after `hand_back`.
         """
 
     def reading(self) -> BatteryReading | None:

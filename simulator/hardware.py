@@ -10,7 +10,9 @@ from random import Random
 
 from controller.config import Config
 from drivers.clock import Clock
+from drivers.modbus.energy.catalogue import energy_models
 from drivers.modbus.url import SerialUrl, parse_url
+from simulator.wire.energy import energy_meter
 from simulator.wire.modbus import PTY, MeterValues, SimulatedCharger, SimulatedDevice, SimulatedMeter, serve_modbus
 from simulator.wire.modbus_devices import WATCHDOG_S
 from simulator.wire.ocpp_charger import RECONNECT_S, SimulatedStation
@@ -38,7 +40,8 @@ class Hardware:
         self._wires: dict[str, dict[str, int]] = defaultdict(dict)  # by url, each device's first unit
         for meter in config.meter:
             feeder = next((world.circuits[c.id] for c in config.circuit if c.meter == meter.id), Feeder("", 1, 1))
-            self.units[meter.id] = [SimulatedMeter(meter.model, partial(self._read, feeder))]
+            simulate = energy_meter if meter.model in energy_models() else SimulatedMeter
+            self.units[meter.id] = [simulate(meter.model, partial(self._read, feeder))]
             self._wires[str(parse_url(meter.url))][meter.id] = meter.unit
         for charger in config.charger:
             if charger.url is not None:

@@ -5,21 +5,27 @@ from collections.abc import Awaitable, Callable
 
 from drivers.api import Charger, Meter
 from drivers.clock import Clock
+from drivers.energy import SavedSettings
 from drivers.modbus.bus import Bus
 from drivers.modbus.charger import ModbusCharger
+from drivers.modbus.energy.battery import BatteryDriver
+from drivers.modbus.energy.catalogue import energy_models
+from drivers.modbus.energy.factory import EnergyFactory, Settings
+from drivers.modbus.energy.inverter import SunSpecInverter
 from drivers.modbus.maps import DeviceMap, map_of
 from drivers.modbus.meter import ModbusMeter
 from drivers.modbus.unit import Unit
 from drivers.modbus.url import parse_url
 
-Poll = Callable[[], Awaitable[None]]
+Poll = Callable[[], Awaitable[object]]
 
 
 class ModbusNetwork:
     """Add the devices, then run it once. Adding raises a ValueError, with the mend, for what could never work."""
 
-    def __init__(self, clock: Clock) -> None:
+    def __init__(self, clock: Clock, voltage_v: float = 230) -> None:
         self._clock = clock
+        self._energy = EnergyFactory(self._unit, clock, voltage_v)
         self._buses: dict[str, Bus] = {}
         self._polls: list[tuple[Poll, float]] = []
         self.unpolled: set[str] = set()  # chargers whose watchdog `stationd probe` is letting run out
@@ -38,9 +44,35 @@ class ModbusNetwork:
         return charger
 
     def meter(self, name: str, model: str, url: str, unit: int, poll_s: float, on_reading: Callable[[], None]) -> Meter:
+        if model in energy_models():
+            found = self._energy.meter(name, model, url, unit, on_reading)
+            self._polls.insert(0, (found.poll, poll_s))
+            return found
         meter = ModbusMeter(name, self._unit(url, unit, map_of(model, "meter")), self._clock, on_reading)
         self._polls.insert(0, (meter.poll, poll_s))
         return meter
+
+    def inverter(
+        self, name: str, model: str, url: str, unit: int, rated_kw: float, poll_s: float, settings: Settings = None
+    ) -> SunSpecInverter:
+        inverter = self._energy.inverter(name, model, url, unit, rated_kw, settings)
+        self._polls.append((inverter.poll, poll_s))
+        return inverter
+
+    def battery(
+        self,
+        name: str,
+        model: str,
+        url: str,
+        unit: int,
+        rated_kw: float,
+        poll_s: float,
+        saved_settings: SavedSettings | None = None,
+        settings: Settings = None,
+    ) -> BatteryDriver:
+        battery = self._energy.battery(name, model, url, unit, rated_kw, saved_settings, settings)
+        self._polls.append((battery.poll, poll_s))
+        return battery
 
     async def run(self) -> None:
         """Poll until cancelled, then close. A device's fault shows in its readings and the log, and never here."""

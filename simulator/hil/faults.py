@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from simulator.hardware import Hardware
 from simulator.hil.script import Fault
+from simulator.wire.energy import EnergyDevice
 from simulator.wire.modbus import MeterValues, SimulatedCharger, SimulatedMeter
 from simulator.wire.ocpp_charger import SimulatedStation
 from simulator.world import World
@@ -52,7 +53,7 @@ class Saboteur:
                 station.reboot()
         for name, units in self._hardware.units.items():
             for unit in units:
-                if isinstance(unit, SimulatedMeter):
+                if isinstance(unit, SimulatedMeter | EnergyDevice):
                     _switch_meter(unit, _aimed_at("meter", name, self._active), cut_off)
                 elif isinstance(unit, SimulatedCharger):
                     _switch_charger(unit, _aimed_at("charger", name, self._active), cut_off)
@@ -63,7 +64,7 @@ def _aimed_at(key: str, name: str, faults: Sequence[Fault]) -> dict[str, Fault]:
     return {fault.kind: fault for fault in faults if getattr(fault, key) == name}
 
 
-def _switch_meter(meter: SimulatedMeter, faults: Mapping[str, Fault], cut_off: bool) -> None:
+def _switch_meter(meter: SimulatedMeter | EnergyDevice, faults: Mapping[str, Fault], cut_off: bool) -> None:
     meter.silent, meter.offline = "meter_silent" in faults, cut_off
     meter.frozen = "meter_frozen" in faults
     meter.delay_s = faults["meter_slow"].delay_s if "meter_slow" in faults else 0.0

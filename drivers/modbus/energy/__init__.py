@@ -1,0 +1,1 @@
+"""SunSpec devices and the Victron GX, as meters, inverters and batteries."""

@@ -1,0 +1,44 @@
+"""Reads and writes one unit's tables. Each request takes its own turn, so nothing here holds up a shared bus."""
+
+from collections.abc import Mapping
+
+from drivers.clock import Clock
+from drivers.modbus.energy.catalogue import Profile, tables
+from drivers.modbus.energy.points import READ_HOLDING, Sample, Unfit
+from drivers.modbus.requests import WRITE_MANY, read_request, write_request
+from drivers.modbus.turns import Urgency
+from drivers.modbus.unit import Unit
+
+
+class Link:
+    """For tables at fixed addresses."""
+
+    def __init__(self, unit: Unit, profile: Profile, clock: Clock) -> None:
+        self.unit, self.profile, self.clock = unit, profile, clock
+
+    async def read(self, name: str, urgency: Urgency = Urgency.POLL) -> Sample:
+        table = tables(self.profile.family)[name]
+        data, at_s = await self._registers(table.start, table.end - table.start, urgency)
+        return Sample(table, 0, table.start, data, at_s)
+
+    async def write(self, seen: Sample, values: Mapping[str, float]) -> None:
+        """One request, for points that follow each other, scaled as in `seen`. Stored ones are only ever changed."""
+        points = [seen.table.points[name] for name in values]
+        if all(point.stored for point in points) and all(seen.shows(*each) for each in values.items()):
+            return
+        data = b"".join(seen.encoded(*each) for each in values.items())
+        async with self.unit.turn(Urgency.SETPOINT):
+            await self.unit.ask(write_request(points[0].write or WRITE_MANY, seen.origin + points[0].at, data))
+
+    async def confirm(self, name: str, values: Mapping[str, float]) -> Sample:
+        seen = await self.read(name, Urgency.SETPOINT)
+        for point, value in values.items():
+            if not seen.shows(point, value):
+                raise Unfit(f"it shows {point} = {seen.number(point)} after {value:g} was written")
+        return seen
+
+    async def _registers(self, address: int, count: int, urgency: Urgency) -> tuple[bytes, float]:
+        """The data, and when it was asked for."""
+        async with self.unit.turn(urgency):
+            asked_s = self.clock.monotonic()
+            return await self.unit.ask(read_request(READ_HOLDING, address, count)), asked_s
