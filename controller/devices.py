@@ -144,6 +144,7 @@ class Devices:
             grant_s=charger.grant_s,
             voltage_v=connector.voltage_v,
             phases=len(connector.phases),
+            spreads_watts=charger.spreads_watts,
             bare_time_zone=ZoneInfo(charger.bare_time_zone),
             energy_scale=Decimal(str(charger.energy_scale)),
             start_stop_scale=Decimal(str(charger.start_stop_scale)),

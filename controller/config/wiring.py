@@ -25,6 +25,7 @@ from drivers.modbus.url import TcpUrl, parse_url
 
 OCPP = "ocpp"
 OCPP_HABITS = (
+    "spreads_watts",
     "writes_per_day",
     "bare_time_zone",
     "energy_scale",
@@ -101,6 +102,7 @@ class ChargerConfig(Section):
     grant_s: Annotated[Number, Field(ge=20, le=86_400)] = 120
     raise_interval_s: NotNegative | None = None
     reports_grid_phases: bool = False
+    spreads_watts: bool = False
     writes_per_day: Annotated[Number, Field(ge=4, le=1e6)] | None = None
     bare_time_zone: Zone = "UTC"
     energy_scale: Annotated[Number, Field(ge=0.001, le=1000)] = 1

@@ -11,6 +11,7 @@ RECOGNISABLE_A = 3.0  # from here on, a phase without current is one that the ca
 COMMON_A = 16.0  # nearly every car takes this much, on one phase at least
 LEND_AFTER_S = 4.0
 WAKE_A = 8.0  # some cars do not start at 6 A
+TRIAL_S = 45.0
 WAKE_S = 60.0
 ONE_PHASE_TRIAL_S = 20.0
 FIRST_PROBE_S, LAST_PROBE_S = 900.0, 7200.0
@@ -29,13 +30,16 @@ class Car:
         self._interrupted = False
         self._switched_s = -math.inf
         self._offered = False
-        self._needs_more_watts = False
+        self._watts = math.inf  # as last offered
+        self._needs_more_watts = False  # than its limit comes to on one phase
+        self._concentrates_watts = False  # it has drawn more than their share for each of the charger's phases
         self._probe_every_s = FIRST_PROBE_S
         self.phases: Phases = connector.phases  # all, until it is seen to use fewer
         self.loads = connector.loads(self.phases)
         self.ceiling_a = connector.max_a  # the most that is worth offering
         self.dormant = False  # it takes nothing when offered
         self.pauses = 0
+        self.untried = True  # its top rate is not known yet, so a policy cannot tell how long it may wait
 
     def reconfigure(self, connector: Connector, rules: ChargingConfig) -> None:
         if self.ceiling_a == self._connector.max_a or self.ceiling_a > connector.max_a:
@@ -59,13 +63,15 @@ class Car:
         """It stands by its own choice: current is on offer, and no pause of ours put it to sleep."""
         return self.dormant and self._offered and not self._interrupted
 
-    def safe_watts(self, limit_a: float) -> float:
-        """For a charger that takes only watts. Until its phases are seen, the car may draw them all from one."""
+    def offer_watts(self, limit_a: float) -> float:
+        """For a charger that takes only watts. It may divide them among the car's phases, or among all its own."""
         connector = self._connector
-        if self._seen_phases or connector.is_dc:
-            return connector.watts(limit_a, self.phases)
-        to_start_w = connector.watts(min(limit_a, connector.min_a)) if self._needs_more_watts else 0.0
-        return max(connector.watts(limit_a, self.phases[:1]), to_start_w)
+        if connector.is_dc or connector.spreads_watts:
+            return connector.watts(limit_a)
+        self._watts = connector.watts(limit_a, self.phases if self._seen_phases else self.phases[:1])
+        if (self._seen_phases or self._needs_more_watts) and not self._concentrates_watts:
+            self._watts = max(self._watts, connector.watts(min(limit_a, connector.min_a)))  # or it might never charge
+        return self._watts
 
     def must_run(self, now_s: float) -> bool:
         """Only an electrical limit may pause it now. Each turn is longer, so that the pauses last the stay."""
@@ -100,8 +106,12 @@ class Car:
             if not self._drawing and self.ceiling_a <= WAKE_A:
                 self.ceiling_a = self._connector.max_a
             self._drawing, self.dormant, self._interrupted = True, False, False
+        is_shown = draw_a >= offer_a - self._slack_a and offer_a >= self._connector.max_a
+        if offer_a > 0 and (is_shown or now_s - self._switched_s >= TRIAL_S):
+            self.untried = False
         if settled and offer_a > 0:
             self._needs_more_watts |= draw_a < DRAWING_A and now_s - self._switched_s >= ONE_PHASE_TRIAL_S
+            self._concentrates_watts |= self._connector.watts(draw_a - DRAWING_A) > self._watts
             self._fit_ceiling(draw_a, offer_a, now_s)
 
     def _recognise(self, currents_a: PerPhase) -> None:

@@ -212,8 +212,12 @@ class Outlet:
         if not self.reachable:
             return None
         in_watts = self.car if self._takes_watts else None
-        limit_w = in_watts.safe_watts(limit_a) if in_watts else self.connector.watts(limit_a, self.phases)
-        same = last is not None and (last.limit_a, last.discharge_w) == (limit_a, discharge_w) and (in_watts is None or last.limit_w == limit_w)
+        limit_w = in_watts.offer_watts(limit_a) if in_watts else self.connector.watts(limit_a, self.phases)
+        same = (
+            last is not None
+            and (last.limit_a, last.discharge_w) == (limit_a, discharge_w)
+            and (in_watts is None or last.limit_w == limit_w)
+        )
         if last is not None and same and last.transaction == self.transaction:
             if not self._repeat_due(last):
                 return None

@@ -68,6 +68,7 @@ class Connector:
     keeps_transactions: bool  # otherwise its sessions follow from the plug
     drops_limit_offline: bool
     reports_grid_phases: bool = False
+    spreads_watts: bool = False  # over all its phases, whatever the car uses
     writes_per_day: float | None = None
 
     @property
@@ -77,7 +78,7 @@ class Connector:
     @property
     def failsafe_w(self) -> float:
         """On AC, the next car may take all of it from one phase."""
-        return self.watts(self.failsafe_a, self.phases if self.is_dc else self.phases[:1])
+        return self.watts(self.failsafe_a, self.phases if self.is_dc or self.spreads_watts else self.phases[:1])
 
     def kw(self, current_a: float, phases: Phases) -> float:
         return current_a * len(phases) * self.voltage_v / 1000
@@ -175,6 +176,7 @@ class Site:
                 keeps_transactions=charger.model == OCPP,
                 drops_limit_offline=charger.drops_limit_offline,
                 reports_grid_phases=charger.reports_grid_phases,
+                spreads_watts=charger.spreads_watts,
                 writes_per_day=charger.writes_per_day and charger.writes_per_day / charger.connectors,
             )
 
@@ -188,5 +190,11 @@ def is_behind(circuit_id: str | None, feeder_id: str, config: Config) -> bool:
 
 def _max_export_a(circuit: CircuitConfig, config: Config) -> float | None:
     """Unless it is stated, all that the arrays and batteries behind it can give."""
-    plant_kw = sum(each.max_kw for each in (*config.solar, *config.battery) if is_behind(each.circuit, circuit.id, config))
-    return plant_kw * 1000 / 3 / config.site.voltage_v if plant_kw and circuit.max_export_a is None else circuit.max_export_a
+    plant_kw = sum(
+        each.max_kw for each in (*config.solar, *config.battery) if is_behind(each.circuit, circuit.id, config)
+    )
+    return (
+        plant_kw * 1000 / 3 / config.site.voltage_v
+        if plant_kw and circuit.max_export_a is None
+        else circuit.max_export_a
+    )

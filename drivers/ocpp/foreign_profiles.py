@@ -101,5 +101,5 @@ def _amps(station: Station, composite: Composite) -> float:
     settings = station.settings
     if not composite.in_watts:
         return composite.limit
-    on_one_phase = station.takes_watts and not settings.prefers_watts
+    on_one_phase = station.takes_watts and not (settings.prefers_watts or settings.spreads_watts)
     return composite.limit / settings.voltage_v / (1 if on_one_phase else settings.phases)

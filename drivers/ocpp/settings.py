@@ -20,6 +20,7 @@ class StationSettings:
     heartbeat_s: float = 300.0
     voltage_v: float = 230.0
     phases: int = 3
+    spreads_watts: bool = False  # over all its phases, whatever the car uses
     bare_time_zone: tzinfo = UTC  # of a timestamp that names none
     energy_scale: Decimal = Decimal(1)  # for the register in samples
     start_stop_scale: Decimal = Decimal(1)  # for meterStart and meterStop

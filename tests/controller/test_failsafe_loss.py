@@ -2,6 +2,8 @@
 
 import asyncio
 
+import pytest
+
 from controller.core.site import Site
 from simulator.car import Car
 from simulator.wire.ocpp_commands import COMMANDS
@@ -11,6 +13,7 @@ from tests.sites import site as site_of
 from tests.support import virtual_time
 
 
+@pytest.mark.ocpp(row=23)
 @virtual_time
 async def test_charger_that_refuses_its_failsafe_after_a_reset_counts_at_its_maximum(tmp_path, monkeypatch):
     accept = COMMANDS["SetChargingProfile"]
@@ -34,6 +37,7 @@ async def test_charger_that_refuses_its_failsafe_after_a_reset_counts_at_its_max
         assert "A has not accepted its failsafe" in await site.alarms("failsafe")
 
 
+@pytest.mark.ocpp(row=21)
 def test_failsafe_in_watts_holds_a_one_phase_car_to_the_current_that_is_reserved():
     connectors = Site(site_of(charger("AC", failsafe_a=6), charger("DC", max_kw=20, failsafe_kw=5))).connectors
     assert [each.failsafe_w for each in connectors.values()] == [1380, 5000]

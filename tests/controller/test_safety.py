@@ -59,6 +59,7 @@ def test_silent_charger_keeps_its_share_reserved_until_its_grant_has_lapsed():
     assert story.world.longest_excess_s == 0
 
 
+@pytest.mark.ocpp(row=27)
 def test_charger_that_drops_its_limit_offline_is_budgeted_at_its_maximum():
     story = Story(charger("A", max_a=16, drops_limit_offline=True), charger("B"))
     story.plug("B")
@@ -66,6 +67,7 @@ def test_charger_that_drops_its_limit_offline_is_budgeted_at_its_maximum():
     assert story.draws_a == [0, 24]
 
 
+@pytest.mark.ocpp(row=26)
 def test_others_make_room_for_a_charger_that_ignores_its_limit():
     story = Story(*mixed("AB", failsafe_a=6), main={"limit_a": 35})
     story.plug("AB")

@@ -45,6 +45,7 @@ def test_driver_pays_the_price_at_the_start_for_stop_minus_start():
     assert (bill.energy_wh, bill.amount, bill.review) == (10_010, Decimal("5.01"), ())  # 5.005 rounds up
 
 
+@pytest.mark.ocpp(row=19)
 def test_start_reported_late_gets_the_price_of_its_time_or_else_the_base_price():
     controller = make(charger("CP1", connectors=2), pricing={"policy": "sarsa"})
     controller.follow(Advice(price_per_kwh=0.617), at(15), 900)
@@ -69,6 +70,7 @@ def test_yen_have_no_decimals():
     assert str(bills(controller)[0].amount) == "68"  # 67.5
 
 
+@pytest.mark.ocpp(row=17)
 def test_repeated_start_and_stop_make_one_bill():
     controller = make()
     session = start(controller)
@@ -80,6 +82,7 @@ def test_repeated_start_and_stop_make_one_bill():
 
 
 @pytest.mark.parametrize("meter_stop_wh", [0, 900_000, None])
+@pytest.mark.ocpp(row=15)
 def test_impossible_last_reading_bills_the_last_good_sample_for_review(meter_stop_wh):
     controller = make()
     session = start(controller)
@@ -90,6 +93,7 @@ def test_impossible_last_reading_bills_the_last_good_sample_for_review(meter_sto
     assert bill.review
 
 
+@pytest.mark.ocpp(row=18)
 def test_stop_with_a_made_up_id_goes_to_the_only_session_that_fits():
     controller = make()
     session = start(controller)
@@ -99,6 +103,7 @@ def test_stop_with_a_made_up_id_goes_to_the_only_session_that_fits():
     assert (bill.id, bill.energy_wh, bool(bill.review)) == (session.id, 6300, True)
 
 
+@pytest.mark.ocpp(row=18)
 def test_stop_of_a_stranger_is_kept_and_costs_nobody():
     controller = make()
     start(controller)
@@ -115,6 +120,7 @@ def test_next_start_ends_a_session_whose_stop_was_lost():
     assert (bill.energy_wh, bill.review) == (8000, ("its stop was never reported",))
 
 
+@pytest.mark.ocpp(row=10)
 def test_charger_clock_in_1970_picks_no_price_and_no_start():
     controller = make()
     session = controller.book.start(Started("CP1", 1, datetime(1970, 1, 1, tzinfo=UTC), 0, "TAG"), NOON)

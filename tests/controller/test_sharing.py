@@ -16,6 +16,7 @@ def mixed(names, **settings):
     ]
 
 
+@pytest.mark.ocpp(row=33)
 def test_single_phase_cars_on_rotated_chargers_each_get_a_whole_phase():
     wirings = (["L1", "L2", "L3"], ["L2", "L3", "L1"], ["L3", "L1", "L2"])
     story = Story(*(charger(name, phases=phases) for name, phases in zip("ABC", wirings, strict=True)))
@@ -79,6 +80,7 @@ def test_a_load_step_is_answered_at_once_and_its_end_within_15_s(reaction_s):
     assert sum(story.draws_a) >= 36
 
 
+@pytest.mark.ocpp(row=26)
 def test_newcomer_is_raised_only_after_the_other_has_dropped():
     story = Story(*mixed("AB"))
     story.plug("A", reaction_s=5)
@@ -89,6 +91,7 @@ def test_newcomer_is_raised_only_after_the_other_has_dropped():
     assert sum(story.draws_a) == 40
 
 
+@pytest.mark.ocpp(row=32)
 def test_what_a_small_car_leaves_is_lent_after_its_offer_is_lowered():
     story = Story(*mixed("AB"))
     story.plug("A", max_a=10)
@@ -117,6 +120,8 @@ def test_urgent_car_is_full_on_time_while_a_patient_one_waits():
     assert story.world.outlets["B"].car.missing_kwh == 0
 
 
+@pytest.mark.ocpp(row=29)
+@pytest.mark.ocpp(row=31)
 def test_cars_take_turns_when_6_a_each_does_not_fit():
     story = Story(*mixed("ABCD"), main={"limit_a": 13}, charging={"min_on_s": 300, "max_pauses": 2})
     story.plug("ABCD")
@@ -131,6 +136,7 @@ def test_cars_take_turns_when_6_a_each_does_not_fit():
     assert story.world.longest_excess_s == 0
 
 
+@pytest.mark.ocpp(row=28)
 def test_a_wobbling_building_does_not_wobble_the_cars():
     story, random = Story(*mixed("AB"), metered=True), Random(1)
     story.plug("AB")
@@ -141,6 +147,7 @@ def test_a_wobbling_building_does_not_wobble_the_cars():
     assert sum(before != after for before, after in pairwise(offers_a[60:])) <= 2
 
 
+@pytest.mark.ocpp(row=28)
 def test_write_budget_delays_a_raise_but_never_a_reduction():
     story = Story(charger("A", raise_interval_s=100), metered=True)
     story.plug("A")

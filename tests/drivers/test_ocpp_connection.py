@@ -12,6 +12,7 @@ from tests.support import until, virtual_time
 
 
 @pytest.mark.parametrize("path", ["/BAY%207", "/ocpp/BAY%207/", "//BAY%207", "/ws://host:9000/x/BAY%207?v=1"])
+@pytest.mark.ocpp(row=4)
 @virtual_time
 async def test_id_is_the_last_segment_of_any_path(path):
     async with serving(id="BAY 7") as rig:
@@ -31,6 +32,7 @@ async def test_id_is_the_last_segment_of_any_path(path):
         ("/", b"CP1:s3cret", 404),
     ],
 )
+@pytest.mark.ocpp(row=4)
 @virtual_time
 async def test_impostor_is_refused_logged_once_and_displaces_nobody(path, login, status, caplog):
     async with serving() as rig:
@@ -50,6 +52,7 @@ async def test_key_comes_as_text_or_bytes_or_is_waived(password, login):
         assert await (await rig.connect(login=login)).call("Heartbeat")
 
 
+@pytest.mark.ocpp(row=3)
 @virtual_time
 async def test_charger_on_another_version_is_closed_without_displacing_the_first():
     async with serving() as rig:
@@ -75,6 +78,7 @@ async def test_tags_and_passwords_stay_out_of_the_log(caplog):
     assert "s3cret" not in caplog.text
 
 
+@pytest.mark.ocpp(row=5)
 @virtual_time
 async def test_newest_socket_wins_and_fails_the_call_pending_on_the_old():
     async with serving() as rig:
@@ -90,6 +94,7 @@ async def test_newest_socket_wins_and_fails_the_call_pending_on_the_old():
         assert rig.reading.reachable
 
 
+@pytest.mark.ocpp(row=6)
 @virtual_time
 async def test_charger_that_falls_silent_while_charging_is_unreachable_within_half_a_minute():
     async with serving() as rig:
@@ -100,6 +105,7 @@ async def test_charger_that_falls_silent_while_charging_is_unreachable_within_ha
         await until(lambda: not rig.reading.reachable, within_s=25)
 
 
+@pytest.mark.ocpp(row=6)
 @virtual_time
 async def test_charger_that_never_answers_pings_lives_on_its_heartbeats():
     async with serving() as rig:
@@ -114,6 +120,7 @@ async def test_charger_that_never_answers_pings_lives_on_its_heartbeats():
         assert not rig.reading.reachable
 
 
+@pytest.mark.ocpp(row=6)
 @virtual_time
 async def test_charger_that_sends_heartbeats_but_answers_no_calls_is_made_to_reconnect():
     async with serving() as rig:

@@ -36,6 +36,7 @@ def sample_requests_s(peer, since_s):
     return [round(at_s - since_s, 1) for at_s in asked_s if at_s >= since_s]
 
 
+@pytest.mark.ocpp(row=2)
 @virtual_time
 async def test_failsafe_is_the_first_call_after_the_boot_reply_and_outlasts_the_socket():
     async with serving() as rig:
@@ -62,6 +63,9 @@ async def test_failsafe_is_the_first_call_after_the_boot_reply_and_outlasts_the_
             await rig.charger.limit(rig.grant(6, transaction=None))
 
 
+@pytest.mark.ocpp(row=24)
+@pytest.mark.ocpp(row=25)
+@pytest.mark.ocpp(row=30)
 @virtual_time
 async def test_grant_is_an_expiring_profile_in_whole_amps():
     async with serving() as rig:
@@ -89,6 +93,7 @@ async def test_grant_is_an_expiring_profile_in_whole_amps():
         assert len(peer.profiles("TxProfile")) == 1  # renewing is the controller's job
 
 
+@pytest.mark.ocpp(row=23)
 @virtual_time
 async def test_grant_waits_until_the_charger_knows_its_transaction():
     async with serving() as rig:
@@ -101,6 +106,8 @@ async def test_grant_waits_until_the_charger_knows_its_transaction():
         assert [frame[0] for _, frame in peer.received] == [3, 2]
 
 
+@pytest.mark.ocpp(row=23)
+@pytest.mark.ocpp(row=24)
 @virtual_time
 async def test_refused_failsafe_is_tried_again_and_until_then_nothing_is_promised():
     async with serving() as rig:
@@ -117,6 +124,7 @@ async def test_refused_failsafe_is_tried_again_and_until_then_nothing_is_promise
 
 
 @pytest.mark.parametrize("answer", [REJECTED, {"status": "NotSupported"}, {}, '[4,"ID","GenericError","",{}]', None])
+@pytest.mark.ocpp(row=24)
 @virtual_time
 async def test_anything_but_accepted_confirms_nothing(answer):
     async with serving() as rig:
@@ -129,6 +137,8 @@ async def test_anything_but_accepted_confirms_nothing(answer):
         assert rig.clock.monotonic() < 6
 
 
+@pytest.mark.ocpp(row=1)
+@pytest.mark.ocpp(row=27)
 @virtual_time
 async def test_charger_that_reconnects_without_a_word_is_under_control_within_seconds():
     async with serving() as rig:
@@ -146,6 +156,7 @@ async def test_charger_that_reconnects_without_a_word_is_under_control_within_se
         )
 
 
+@pytest.mark.ocpp(row=2)
 @virtual_time
 async def test_charger_that_ignores_calls_until_its_late_boot_is_set_up_right_after():
     async with serving() as rig:
@@ -156,6 +167,7 @@ async def test_charger_that_ignores_calls_until_its_late_boot_is_set_up_right_af
         await until(lambda: rig.reading.failsafe_a == 6 and rig.reading.reachable, within_s=0.5)
 
 
+@pytest.mark.ocpp(row=11)
 @virtual_time
 async def test_unanswered_set_up_holds_a_limit_only_briefly_and_is_not_fatal():
     async with serving() as rig:
@@ -170,6 +182,7 @@ async def test_unanswered_set_up_holds_a_limit_only_briefly_and_is_not_fatal():
         assert rig.reading.reachable
 
 
+@pytest.mark.ocpp(row=11)
 @virtual_time
 async def test_list_of_measurands_shrinks_until_accepted_and_is_remembered():
     def no_power(call):
@@ -184,6 +197,7 @@ async def test_list_of_measurands_shrinks_until_accepted_and_is_remembered():
         ]
 
 
+@pytest.mark.ocpp(row=21)
 @virtual_time
 async def test_charger_that_takes_only_watts_gets_its_failsafe_again_in_watts():
     async with serving() as rig:
@@ -194,6 +208,7 @@ async def test_charger_that_takes_only_watts_gets_its_failsafe_again_in_watts():
 
 
 @pytest.mark.parametrize("off_s", [-1_900_000_000, -7200, -30, 0, 30, 7200])
+@pytest.mark.ocpp(row=10)
 @virtual_time
 async def test_grant_holds_and_lapses_on_a_charger_whose_clock_is_off(off_s):
     async with serving() as rig:

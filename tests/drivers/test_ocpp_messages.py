@@ -21,6 +21,7 @@ from tests.support import virtual_time
 POWER, CURRENT = {"measurand": "Power.Active.Import"}, {"measurand": "Current.Import"}
 
 
+@pytest.mark.ocpp(row=17)
 @virtual_time
 async def test_session_is_stored_before_the_charger_is_answered():
     async with serving() as rig:
@@ -47,6 +48,7 @@ async def test_stop_that_cannot_be_stored_is_not_acknowledged_and_control_goes_o
         await rig.charger.limit(rig.grant(16))
 
 
+@pytest.mark.ocpp(row=18)
 @virtual_time
 async def test_stop_is_stored_though_the_socket_closes_meanwhile():
     async with serving() as rig:
@@ -78,6 +80,7 @@ async def test_every_call_gets_a_reply(action, payload, reply):
         assert await (await rig.connect()).call(action, **payload) == reply
 
 
+@pytest.mark.ocpp(row=7)
 @virtual_time
 async def test_overlong_serial_number_boots_with_one_warning(caplog):
     async with serving() as rig:
@@ -87,6 +90,7 @@ async def test_overlong_serial_number_boots_with_one_warning(caplog):
     assert caplog.text.count("chargePointSerialNumber") == 1
 
 
+@pytest.mark.ocpp(row=9)
 @virtual_time
 async def test_broken_frames_keep_the_socket():
     async with serving() as rig:
@@ -101,6 +105,7 @@ async def test_broken_frames_keep_the_socket():
             assert (await peer.say(odd, "Heartbeat"))[0] == 3
 
 
+@pytest.mark.ocpp(row=8)
 @virtual_time
 async def test_status_follows_the_connector_and_a_fault_of_the_whole_station():
     async with serving(connectors=2) as rig:
@@ -139,6 +144,10 @@ async def test_status_follows_the_connector_and_a_fault_of_the_whole_station():
         ([], None, None, None),
     ],
 )
+@pytest.mark.ocpp(row=8)
+@pytest.mark.ocpp(row=12)
+@pytest.mark.ocpp(row=13)
+@pytest.mark.ocpp(row=14)
 def test_meter_values_as_real_chargers_write_them(sampled, energy_wh, currents_a, power_kw):
     [sample] = samples([{"timestamp": "2030-05-01T12:00:00Z", "sampledValue": sampled}], CP1)
     assert (sample.energy_wh, sample.currents_a, sample.power_kw) == (energy_wh, currents_a, power_kw)
@@ -154,10 +163,12 @@ def test_meter_values_as_real_chargers_write_them(sampled, energy_wh, currents_a
         ("soon", None),
     ],
 )
+@pytest.mark.ocpp(row=10)
 def test_times_with_and_without_a_zone(text, expected):
     assert values.instant(text) == expected
 
 
+@pytest.mark.ocpp(row=19)
 @virtual_time
 async def test_backlog_reaches_the_desk_but_not_live_control():
     async with serving() as rig:
@@ -172,6 +183,7 @@ async def test_backlog_reaches_the_desk_but_not_live_control():
 
 
 @pytest.mark.parametrize("off_s", [-1_900_000_000, -7200, -20, 7200])
+@pytest.mark.ocpp(row=10)
 @virtual_time
 async def test_charger_with_a_wrong_clock_still_gives_live_measurements(off_s):
     async with serving() as rig:
@@ -184,6 +196,7 @@ async def test_charger_with_a_wrong_clock_still_gives_live_measurements(off_s):
         assert rig.reading.measurement.at_s == rig.clock.monotonic()
 
 
+@pytest.mark.ocpp(row=16)
 @virtual_time
 async def test_current_ages_while_only_energy_comes_and_goes_with_the_transaction():
     async with serving() as rig:
@@ -217,6 +230,7 @@ JUNK = st.recursive(
 )
 
 
+@pytest.mark.ocpp(row=8)
 @settings(max_examples=50)
 @given(st.dictionaries(KEYS, JUNK, max_size=5))
 def test_junk_in_any_field_still_gets_a_valid_reply(payload):
