@@ -8,8 +8,9 @@ from controller.config import Config
 from controller.config.settings import PLANNER
 from controller.core.allocation import Bid, allocate
 from controller.core.car import Car
+from controller.core.excess import DEFIANCE_A
 from controller.core.guard import Guard
-from controller.core.outlet import DEFIANCE_A, Outlet
+from controller.core.outlet import Outlet
 from controller.core.reasons import Cause, Reason
 from controller.core.room import EPSILON, Room
 from controller.core.session import Mode
@@ -179,6 +180,7 @@ class Cycle:
             must_run=car.must_run(now_s),
             satisfied=visit.remaining_kwh <= 0,
             dormant=car.dormant,
+            untried=car.untried,
         )
 
     def _limit_kw(self) -> float:

@@ -1,10 +1,22 @@
 """From what a charger measures on its terminals to what flows on the grid's phases."""
 
+from dataclasses import dataclass
+
 from controller.core.car import DRAWING_A
 from controller.core.site import Connector, Phases
 from drivers.api import Measurement, PerPhase
 
 NOTHING: PerPhase = (0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True, slots=True)
+class Draw:
+    """What flows at this instant on each grid phase. A charger's own reading is older than the meter's."""
+
+    least_a: PerPhase
+    likely_a: PerPhase
+    most_a: PerPhase
+    kept_a: PerPhase  # the least room with which it is not paused
 
 
 def spread(current_a: float, phases: Phases) -> PerPhase:

@@ -1,35 +1,20 @@
 """What the core knows of one connector: what it was told, what it confirmed, and the worst that it may be drawing."""
 
 import math
-from collections import deque
-from dataclasses import dataclass
 
 from controller.config import Config
 from controller.core.car import DRAWING_A, Car
-from controller.core.grid_phases import NOTHING, on_grid_phases, spread
+from controller.core.excess import DEFIANCE_A, REACTION_S, TOLERANCE_A, Excess
+from controller.core.grid_phases import NOTHING, Draw, on_grid_phases, spread
 from controller.core.site import Connector, Loads, Phases
 from controller.core.write_budget import WriteBudget
 from drivers.api import ChargerReading, Confirmation, Grant, Measurement, PerPhase, Status
 
-REACTION_S = 5.0  # IEC 61851 gives a car this long to follow a new limit
-RAMP_S = 20.0  # many take longer to reach a higher one
+RAMP_S = 20.0  # many cars take this long to reach a higher limit
 ANSWER_S = 2.0  # a charger that has not confirmed by now is not counted on to
 RETRY_S, LAST_RETRY_S = 3.0, 30.0
 LAPSE_MARGIN_S = 15.0
 ABANDONED_S = 60.0  # a vacant connector that refuses grants for this long has lost its transaction
-TOLERANCE_A = 0.5
-ROUNDING_A = 0.06
-DEFIANCE_A = 4.0  # a car that exceeds its limit by less is still following it
-
-
-@dataclass(frozen=True, slots=True)
-class Draw:
-    """What flows at this instant on each grid phase. A charger's own reading is older than the meter's."""
-
-    least_a: PerPhase
-    likely_a: PerPhase
-    most_a: PerPhase
-    kept_a: PerPhase  # the least room with which it is not paused
 
 
 class Outlet:
@@ -48,10 +33,10 @@ class Outlet:
         self.car: Car | None = None
         self.currents_a: PerPhase | None = None  # on grid phases; None without a fresh measurement
         self.power_kw: float | None = None
-        self.overdraw_a = 0.0
+        self._excess = Excess()
         self.grant: Grant | None = None
         self.raised_s = -math.inf
-        self._measured_s = self._excess_seen_s = -math.inf
+        self._measured_s = -math.inf
         self._confirmation: Confirmation | None = None  # of the latest grant
         self._held_since_s: float | None = None  # since when the device holds the present current
         self._unconfirmed_since_s: float | None = None
@@ -64,9 +49,6 @@ class Outlet:
         self._observed = self._takes_watts = False
         self._grants_pass_on = not connector.keeps_transactions
         self._writes = WriteBudget(connector.writes_per_day, now_s) if connector.writes_per_day else None
-        self._lowered_from_a = math.inf  # what it drew when it was last told to draw less
-        self._unmoved = False
-        self._held: deque[tuple[float, float]] = deque(maxlen=16)  # since when it has held no more than how much
 
     def reconfigure(self, connector: Connector, config: Config) -> None:
         self.connector, self.all_loads, self._rules = connector, connector.loads(connector.phases), config.charging
@@ -138,8 +120,7 @@ class Outlet:
 
     @property
     def steerable(self) -> bool:
-        following = self.overdraw_a <= DEFIANCE_A and not (self._unmoved and self.overdraw_a)
-        return self.reachable and following and self.unanswered_s < ANSWER_S
+        return self.reachable and self._excess.follows and self.unanswered_s < ANSWER_S
 
     @property
     def may_raise(self) -> bool:
@@ -149,10 +130,11 @@ class Outlet:
 
     @property
     def probe_a(self) -> float:
-        """A limit low enough to tell a car that ignores limits from one that only exceeds them a little."""
-        if not (self._unmoved and 0 < self.overdraw_a <= DEFIANCE_A):
-            return self.present_a
-        return min(self.present_a, max(self.connector.min_a, math.floor(self._lowered_from_a - DEFIANCE_A - 1)))
+        return self._excess.probe_a(self.present_a, self.connector.min_a)
+
+    @property
+    def overdraw_a(self) -> float:
+        return self._excess.current_a
 
     def observe(self, reading: ChargerReading | None, transaction: str | None, now_s: float) -> None:
         self._now_s = now_s
@@ -223,10 +205,7 @@ class Outlet:
                 return None
         else:
             self._held_since_s = None
-            self._held = deque(((since_s, max(held_a, limit_a)) for since_s, held_a in self._held), self._held.maxlen)
-            must_fall = self.measured_a > limit_a + self.overdraw_a + TOLERANCE_A
-            if must_fall or not self._unmoved:
-                self._lowered_from_a = self.measured_a if must_fall else math.inf
+            self._excess.note_limit(limit_a, self.measured_a)
             if last is not None and (limit_a, limit_w if in_watts else 0) > (last.limit_a, last.limit_w):
                 self.raised_s = now_s
             elif last is not None and now_s < self._lapses_s(last):
@@ -241,7 +220,7 @@ class Outlet:
         return self.grant
 
     def _change_car(self, transaction: str | None) -> None:
-        self.transaction, self.overdraw_a = transaction, 0.0
+        self.transaction, self._excess.current_a = transaction, 0.0
         self.car = None if transaction is None else Car(self.connector, self._rules, self._cycle_s)
         if self._observed and self.connector.keeps_transactions:
             self._car_changed_s = self._now_s
@@ -251,14 +230,14 @@ class Outlet:
 
     def _forget_grant(self) -> None:
         self.grant = self._confirmation = self._held_since_s = self._unconfirmed_since_s = None
-        self._held.clear()
+        self._excess.held.clear()
 
     def _repeat_due(self, last: Grant) -> bool:
         age_s = self._now_s - last.issued_s
         if self._confirmation is None:
             return self._unconfirmed_since_s is None or age_s >= min(max(RETRY_S, self.unanswered_s / 4), LAST_RETRY_S)
         # A charger may lose a limit without a word, so one that does not follow it is told again, ever less often.
-        if self.overdraw_a > DEFIANCE_A and age_s >= max(2 * REACTION_S, (self._now_s - self._excess_seen_s) / 2):
+        if self.overdraw_a > DEFIANCE_A and age_s >= max(2 * REACTION_S, (self._now_s - self._excess.grew_s) / 2):
             return True
         # The lapse that a device confirms is the latest possible one.
         holds_s = self._confirmation.until_s - last.issued_s
@@ -277,19 +256,19 @@ class Outlet:
             self._confirmation, self._unconfirmed_since_s = confirmation, None
             if self._held_since_s is None:
                 self._held_since_s = confirmation.at_s
-                self._held.append((confirmation.at_s, confirmation.grant.limit_a))
+                self._excess.held.append((confirmation.at_s, confirmation.grant.limit_a))
             if math.isfinite(confirmation.until_s):
                 self.validity_s = confirmation.until_s - confirmation.grant.issued_s
         elif self._confirmation is not None:
             self._confirmation = self._held_since_s = None
-            self._held.clear()
+            self._excess.held.clear()
 
     def _note_measurement(self, measurement: Measurement | None) -> None:
         # The last value that a charger sent for one car lingers after it has gone.
         if measurement is None or measurement.at_s < max(self._now_s - self._stale_s, self._car_changed_s):
             self.currents_a = self.power_kw = None
             if self.reachable and self.status is not Status.CHARGING:
-                self.overdraw_a = 0.0
+                self._excess.current_a = 0.0
             return
         if measurement.at_s != self._measured_s or self.currents_a is None:
             self._measured_s = measurement.at_s
@@ -300,20 +279,12 @@ class Outlet:
             self.power_kw = sum(self.currents_a) * self.connector.voltage_v / 1000
         settled = self._settled
         if settled:
-            self._note_excess(self.measured_a - self.present_a if self.measured_a >= DRAWING_A else 0.0)
-        else:  # a limit that keeps moving must not keep a car from being found out
-            due_a = [held_a for since_s, held_a in self._held if self._measured_s >= since_s + REACTION_S]
-            if due_a and self.measured_a - due_a[-1] > self.overdraw_a + TOLERANCE_A:
-                self._note_excess(self.measured_a - due_a[-1])
+            excess_a = self.measured_a - self.present_a if self.measured_a >= DRAWING_A else 0.0
+            self._excess.note(excess_a, self.measured_a, self._measured_s)
+        else:
+            self._excess.note_unsettled(self.measured_a, self._measured_s)
         if self.car and self.reachable:
             self.car.note_draw(self.currents_a, self.power_kw, self.present_a, settled, self._now_s)
-
-    def _note_excess(self, excess_a: float) -> None:
-        if excess_a > self.overdraw_a + TOLERANCE_A:
-            self._excess_seen_s = self._measured_s
-        if not self.overdraw_a - TOLERANCE_A < excess_a <= self.overdraw_a:
-            self.overdraw_a = excess_a if excess_a > ROUNDING_A else 0.0
-        self._unmoved = excess_a > TOLERANCE_A and self.measured_a > self._lowered_from_a - TOLERANCE_A
 
     def _has_dropped(self) -> bool:
         held_since_s = self._held_since_s

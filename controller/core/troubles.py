@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from controller.core.cycle import Cycle
+from controller.core.excess import DEFIANCE_A, TOLERANCE_A
 from controller.core.other_load import Sight
-from controller.core.outlet import DEFIANCE_A, TOLERANCE_A, Outlet
+from controller.core.outlet import Outlet
 from controller.core.reasons import Alarm, Trouble
 from drivers.api import Status
 
