@@ -24,14 +24,14 @@ from controller.housekeeping import Housekeeping
 from controller.listeners import listen, serving
 from controller.metrics import Metrics
 from controller.mqtt import Mqtt
-from controller.policy_runner import PolicyRunner
-from controller.site_files import SiteFiles
 from controller.plant import Plant
+from controller.policy_runner import PolicyRunner
 from controller.quoting import Quoting
 from controller.recorder import Recorder, recall
 from controller.reservations import Reservations
 from controller.revisions import Revisions
 from controller.site_clock import SiteClock
+from controller.site_files import SiteFiles
 from controller.store.records import Records
 from controller.store.state_dir import CannotStart
 from controller.store.store import Store

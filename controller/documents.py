@@ -14,7 +14,7 @@ from controller.core.price_board import Posting
 from controller.core.reasons import Alarm
 from controller.core.session import Session
 from controller.core.site import POWER, Circuit
-from controller.messages import BookingEvent
+from controller.messages import BookingEvent, PlantState
 from drivers.api import Status
 
 Document = dict[str, Any]
@@ -45,6 +45,8 @@ SESSION_FIELDS: Mapping[str, Callable[[Session], object]] = {
     "booked_kwh": lambda session: session.booked_wh / 1000,
     "booking_amount": lambda session: session.bill.booking,
     "overstay_amount": lambda session: session.bill.overstay,
+    "discharged_kwh": lambda session: session.lent_wh / 1000,
+    "credit_amount": lambda session: session.bill.credit,
     "tax_rate": lambda session: session.terms.tax_rate,
     "prices_include_tax": lambda session: session.terms.prices_include_tax,
     "tax_amount": lambda session: session.bill.tax,
@@ -177,6 +179,25 @@ def alarm_document(alarm: Alarm) -> messages.StandingAlarm:
     return {"kind": alarm.kind, "subject": alarm.subject, "message": alarm.message}
 
 
+def _plant(controller: Controller) -> PlantState:
+    arrays, batteries = controller.arrays, controller.batteries.each.items()
+    return {
+        "solar": [
+            {"id": name, "power_kw": _rounded(power_kw), "limit_kw": _rounded(arrays.limit_kw.get(name))}
+            for name, power_kw in arrays.power_kw.items()
+        ],
+        "batteries": [
+            {
+                "id": name,
+                "power_kw": _rounded(each.power_kw),
+                "soc": _rounded(each.soc),
+                "setpoint_kw": round(each.setpoint_kw, 2),
+            }
+            for name, each in batteries
+        ],
+    }
+
+
 def site_document(controller: Controller, alarms: Iterable[Alarm]) -> Document:
     circuits = [circuit for circuit in reversed(controller.site.circuits) if not circuit.inside_charger]
     state: messages.SiteState = {
@@ -190,6 +211,7 @@ def site_document(controller: Controller, alarms: Iterable[Alarm]) -> Document:
         "limit_kw": round(controller.decision.limit_kw, 2),
         "grid_limit": grid_limit_document(controller),
         "tariff": tariff_document(controller),
+        **_plant(controller),
         "circuits": [circuit_document(controller, circuit) for circuit in circuits],
         "alarms": [alarm_document(alarm) for alarm in alarms],
     }

@@ -38,6 +38,8 @@ class Bill(TypedDict):
     booked_kwh: float
     booking_amount: float
     overstay_amount: float
+    discharged_kwh: float
+    credit_amount: float
     tax_rate: float
     prices_include_tax: bool
     tax_amount: float
@@ -142,7 +144,29 @@ class AlarmEvent(StandingAlarm):
     active: bool
 
 
-class SiteState(TypedDict):
+class ArrayState(TypedDict):
+    """A solar array's output, and its curtailment."""
+
+    id: str
+    power_kw: float | None
+    limit_kw: float | None
+
+
+class BatteryState(TypedDict):
+    """Charging is positive."""
+
+    id: str
+    power_kw: float | None
+    soc: float | None
+    setpoint_kw: float
+
+
+class PlantState(TypedDict):
+    solar: list[ArrayState]
+    batteries: list[BatteryState]
+
+
+class SiteState(PlantState):
     """The site at a glance."""
 
     site: str

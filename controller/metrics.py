@@ -42,6 +42,7 @@ class Metrics(Collector):
     def collect(self) -> Iterable[Metric]:
         yield from self._site()
         yield from self._tariff()
+        yield from self._plant()
         yield from self._connectors()
         yield from self._daemon()
 
@@ -75,6 +76,19 @@ class Metrics(Collector):
         yield _gauge("circuit_limit_amperes", "A circuit's limit on each phase", limits_a, "circuit")
         limits_w = {(c["id"],): c["limit_kw"] and c["limit_kw"] * 1000 for c in circuits}
         yield _gauge("circuit_limit_watts", "A circuit's limit on power", limits_w, "circuit")
+
+    def _plant(self) -> Iterator[Metric]:
+        arrays, batteries = self.controller.arrays, self.controller.batteries.each.items()
+        output_w = {(name,): kw and 1000 * kw for name, kw in arrays.power_kw.items()}
+        yield _gauge("solar_power_watts", "What an array produces", output_w, "array")
+        yield _gauge(
+            "solar_limit_watts", "Its curtailment", {(n,): 1000 * kw for n, kw in arrays.limit_kw.items()}, "array"
+        )
+        powers_w = {(name,): each.power_kw and 1000 * each.power_kw for name, each in batteries}
+        yield _gauge("battery_power_watts", "What a battery takes; negative as it discharges", powers_w, "battery")
+        yield _gauge(
+            "battery_charge_ratio", "Its state of charge", {(n,): each.soc for n, each in batteries}, "battery"
+        )
 
     def _tariff(self) -> Iterator[Metric]:
         tariff, now = self.controller.tariff, self.controller.clock.now

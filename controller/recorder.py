@@ -23,6 +23,7 @@ STATE_KEYS = {
     "commanded_prices",
     "policy",
     "price_override",
+    "forecasts",
     "grid_limit",
     "clock",
     "load",
@@ -108,7 +109,7 @@ class Recorder:
             [outlet.known_failsafe_a for outlet in controller.cycle.outlets.values()],
             [register.energy_wh for register in controller.plugs.registers.values()],
             (controller.grid_limit, controller.policy, controller.clock.is_set, controller.clock.last_jump),
-            (controller.tariff.commanded, controller.prices.override),
+            (controller.tariff.commanded, controller.prices.override, controller.utility.commanded),
         )
         if sessions or gist != self._gist:
             self._gist = gist
@@ -139,4 +140,4 @@ class Recorder:
         self.report([Event(session.id, "session", json.dumps(session_document(session)))])
         self.billed_sessions += 1
         self.billed_kwh += session.energy_kwh
-        self.billed_amount += float(session.amount)
+        self.billed_amount += max(0.0, float(session.amount))

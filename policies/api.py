@@ -20,6 +20,10 @@ class Need:
     loads: Loads = ()
     possible_kw: float = 0.0  # a rate above `max_kw` that it has not been seen to refuse
     doubtful_h: float = 0.0  # the last of `hours_left`, in which it may well have gone
+    # Of a car whose driver lets the site draw on it: how much, how fast, and what the site pays for a kWh.
+    spare_kwh: float = 0.0
+    discharge_kw: float = 0.0
+    credit_per_kwh: float = 0.0
 
     @property
     def laxity_h(self) -> float:
@@ -56,6 +60,27 @@ class PastVisit:
 
 
 @dataclass(frozen=True, slots=True)
+class Store:
+    """The site's batteries as one. Energies are those that may be used."""
+
+    capacity_kwh: float
+    stored_kwh: float
+    max_kw: float
+    efficiency: float  # one way
+    wear_per_kwh: float = 0.0  # on what it gives out
+    loads: Loads = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Aims:
+    """Besides profit. Each is a share of the base price."""
+
+    satisfaction: float = 0.0  # for the first kWh sold in an hour, falling to 0 at twice the usual peak
+    evenness: float = 0.0  # on a kWh bought at twice the usual rate
+    holding: float = 0.0  # on a kWh stored for an hour
+
+
+@dataclass(frozen=True, slots=True)
 class Supply:
     """The site's connection, and what the utility charges for it."""
 
@@ -69,6 +94,8 @@ class Supply:
     demand_per_kw: float = 0.0
     paid_peak_kw: float = 0.0  # this month's highest 15-minute average
     quarter_kwh: float = 0.0  # bought so far in this quarter of an hour
+    store: Store | None = None
+    solar_first: bool = False  # cars wait for surplus as long as their deadlines allow
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,6 +116,7 @@ class Situation:
     supply: Supply = Supply()
     history: tuple[PastVisit, ...] = ()  # the latest ended sessions, oldest first
     connectors: int = 0
+    aims: Aims = Aims()
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,6 +125,9 @@ class Advice:
     total_kw: float | None = None  # None: as much as the limits allow
     plan_kw: tuple[tuple[float, float], ...] = ()  # for display: hours from now, and the total intended from then
     best_per_kwh: float | None = None  # if the price is an experiment, the one that the policy thinks best
+    # The battery charges to keep the import above the first, and discharges to keep it below the second.
+    import_band_kw: tuple[float, float] | None = None  # None: (0, 0), which is self-consumption
+    discharges_kw: tuple[float, ...] = ()  # of the cars, in the order of the needs
 
 
 class Diverged(Exception):

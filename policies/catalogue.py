@@ -20,10 +20,17 @@ def _planner(seed: int) -> Policy:
     return Planner()
 
 
+def _storage_prices(seed: int) -> Policy:
+    from policies.storage.policy import StoragePrices
+
+    return StoragePrices(seed)
+
+
 PRICING: Mapping[str, Factory] = {
     "flat": lambda seed: Plain(),
     "sarsa": Sarsa,
     "mcts": UsualStayPrice,
+    "storage-dp": _storage_prices,
     "vi": lambda seed: HourlyPrices(Table, seed),
     "q-learning": lambda seed: HourlyPrices(QLearning, seed),
     "actor-critic": lambda seed: HourlyPrices(ActorCritic, seed),

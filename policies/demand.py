@@ -99,3 +99,8 @@ class DemandHistory:
     @classmethod
     def restored(cls, saved: object) -> Self:
         return cls(checked(saved, "sums", (6, _HOURS), least=0))
+
+
+def suiting_elasticity(price_per_kwh: float, cost_per_kwh: float) -> float:
+    """The elasticity at which this price is the most profitable: until drivers show otherwise, trust the operator."""
+    return price_per_kwh / max(price_per_kwh - cost_per_kwh, price_per_kwh / 2)

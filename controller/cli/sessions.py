@@ -51,7 +51,7 @@ def _print_bills(ledger: Sequence[Session], zone: ZoneInfo) -> None:
     bills = [session.bill for session in ledger]
     parts = [
         part
-        for part in ("time", "start", "idle", "booking", "overstay", "tax")
+        for part in ("time", "start", "idle", "booking", "overstay", "credit", "tax")
         if any(getattr(bill, part) for bill in bills)
     ]
     parts = ["energy", *parts] if parts else []

@@ -23,5 +23,6 @@ HANDLERS: Mapping[str, Handler[Any]] = {
     "book": Handler(bookings.Book, bookings.book),
     "cancel": Handler(bookings.Cancel, bookings.cancel),
     "claim": Handler(bookings.Claim, bookings.claim),
+    "forecast": Handler(tariff.SendForecast, tariff.send_forecast),
     "tariff": Handler(tariff.SendPrices, tariff.send_prices),
 }

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from controller.config.fields import PHASES, Mistake
+from controller.config.plant import BatteryConfig
 from controller.config.wiring import ChargerConfig, CircuitConfig
 
 ROUNDING = 1e-6
@@ -32,7 +33,13 @@ class _Limit:
         return f"{self.owner} would carry {load}, above its {self.most:g} {self.unit}"
 
 
-def check_failsafes(circuits: Sequence[CircuitConfig], chargers: Sequence[ChargerConfig], voltage_v: float) -> None:
+def check_failsafes(
+    circuits: Sequence[CircuitConfig],
+    chargers: Sequence[ChargerConfig],
+    voltage_v: float,
+    batteries: Sequence[BatteryConfig] = (),
+) -> None:
+    circuits = _with_batteries(circuits, batteries, voltage_v)
     zeroed: list[int] = []
     faults: dict[str, str] = {}
     for limit in _limits(circuits, chargers, voltage_v):
@@ -63,6 +70,23 @@ def check_failsafes(circuits: Sequence[CircuitConfig], chargers: Sequence[Charge
             getattr(chargers[zeroed[0]], key),
             f"with every charger at its failsafe, {', and '.join(faults.values())}; set {mend}",
         )
+
+
+def _with_batteries(
+    circuits: Sequence[CircuitConfig], batteries: Sequence[BatteryConfig], voltage_v: float
+) -> list[CircuitConfig]:
+    """A battery without a watchdog may go on charging at full power, and so counts as other load."""
+    by_id, a_per_kw = {circuit.id: circuit for circuit in circuits}, 1000 / 3 / voltage_v
+    for index, battery in enumerate(batteries):
+        name = None if battery.has_watchdog else battery.circuit
+        while name is not None:
+            circuit = by_id[name]
+            other_a = (circuit.other_load_a or 0.0) + battery.max_kw * a_per_kw
+            if other_a > min(circuit.limit_a or other_a, (circuit.limit_kw or 1e9) * a_per_kw) + ROUNDING:
+                mend = f'it has no watchdog, and with the other load that overloads circuit "{name}"; lower it on the device'
+                raise Mistake(("battery", index, "max_kw"), battery.max_kw, f"{mend} and here")
+            by_id[name], name = circuit.model_copy(update={"other_load_a": other_a}), circuit.parent
+    return list(by_id.values())
 
 
 def _names(chargers: Sequence[ChargerConfig], indices: Sequence[int]) -> str:

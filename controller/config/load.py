@@ -21,6 +21,8 @@ PATH_KEYS = (
     ("site", "state_dir"),
     ("tariff", "file"),
     ("pricing", "policy_file"),
+    ("forecast", "solar_file"),
+    ("forecast", "load_file"),
     ("reservations", "policy_file"),
     *(("ocpp", key) for key in ("cert_file", "key_file", "client_ca_file")),
     *(("mqtt", key) for key in ("ca_file", "cert_file", "key_file")),

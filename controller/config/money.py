@@ -10,6 +10,8 @@ from controller.config.fields import Mistake, Money, Name, NotNegative, Number, 
 from controller.config.secrets import Secrets
 from policies.catalogue import PRICING
 
+Weight = Annotated[Number, Field(ge=0, le=10)]  # of `storage-dp`, as shares of the base price
+
 
 def _fraction(rate: Decimal) -> Decimal:
     if not 0 <= rate < 1:
@@ -34,6 +36,9 @@ class PricingConfig(Section):
     policy_file: Path | None = None
     shadow: bool = False
     steers: Literal["per_kwh", "per_minute"] | None = None
+    satisfaction_weight: Weight = 0
+    evenness_weight: Weight = 0
+    holding_weight: Weight = 0
     max_step: Annotated[Decimal, Field(gt=0, le=10)] = Decimal("0.25")  # of the base price, as is the next
     max_exploration_step: Annotated[Decimal, Field(ge=0, le=10)] = Decimal("0.25")
     max_exploration_share: Annotated[Number, Field(ge=0, le=1)] = 0.3

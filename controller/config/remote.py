@@ -11,16 +11,17 @@ from controller.config.settings import Config
 Key = tuple[str, ...]  # a section and a key; between them, the id of an entry of a list
 Overlay = Mapping[Key, Any]
 
-LISTS = ("circuit", "meter", "charger")
-OPEN_SECTIONS = ("access", "tariff", "pricing", "charging", "reservations")
+LISTS = ("circuit", "meter", "charger", "solar", "battery")
+OPEN_SECTIONS = ("access", "tariff", "pricing", "charging", "reservations", "v2g")
 CLOSED_KEYS = {*PATH_KEYS, ("tariff", "file_options")}
 OPEN_KEYS = {
     "control": ("slot_s", "price_period_s", "policy_budget_s"),
     "mqtt": ("url", "username", "password", "home_assistant"),
     "charger": ("priority",),
+    "battery": ("wear_per_kwh",),
 }
 LOWERED_ONLY = {
-    "circuit": ("limit_a", "limit_kw"),
+    "circuit": ("limit_a", "limit_kw", "export_limit_kw"),
     "charger": ("max_a", "max_kw", "limit_a", "limit_kw", "failsafe_a", "failsafe_kw"),
 }
 SECRET_KEYS = {("access", "tokens"), ("mqtt", "password"), ("pricing", "group")}

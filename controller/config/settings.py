@@ -26,6 +26,7 @@ from controller.config.fields import (
     suggest,
 )
 from controller.config.money import PricingConfig
+from controller.config.plant import BatteryConfig, ForecastConfig, SolarConfig, V2gConfig
 from controller.config.reservations import ReservationsConfig
 from controller.config.secrets import Secret, Secrets
 from controller.config.tariff import TariffConfig
@@ -112,6 +113,7 @@ class ChargingConfig(Section):
     min_on_s: NotNegative = 600
     min_off_s: NotNegative = 120
     max_pauses: Annotated[int, Field(ge=0)] = 5
+    solar_first: bool = False
     learn_needs: bool | None = None
 
     @property
@@ -146,6 +148,10 @@ class Config(Section):
     circuit: Annotated[tuple[CircuitConfig, ...], Field(min_length=1, max_length=1000)]
     meter: Annotated[tuple[MeterConfig, ...], Field(max_length=1000)] = ()
     charger: Annotated[tuple[ChargerConfig, ...], Field(max_length=5000)] = ()
+    solar: Annotated[tuple[SolarConfig, ...], Field(max_length=100)] = ()
+    battery: Annotated[tuple[BatteryConfig, ...], Field(max_length=100)] = ()
+    forecast: ForecastConfig = ForecastConfig()
+    v2g: V2gConfig = V2gConfig()
 
     def without_secrets(self) -> dict[str, Any]:
         secrets: dict[str, Any] = {
@@ -203,8 +209,20 @@ class Config(Section):
         return self
 
     @model_validator(mode="after")
+    def _plant_is_wired(self) -> Self:
+        for section, devices in (("solar", self.solar), ("battery", self.battery)):
+            _refuse_repeats(section, "id", ((index, device.id) for index, device in enumerate(devices)))
+            for index, device in enumerate(devices):
+                _refuse_unknown(
+                    (section, index, "circuit"), device.circuit, [each.id for each in self.circuit], "circuit"
+                )
+        if self.v2g.min_soc >= self.v2g.max_soc:
+            raise Mistake(("v2g", "min_soc"), self.v2g.min_soc, f"it must be below max_soc, {self.v2g.max_soc:g}")
+        return self
+
+    @model_validator(mode="after")
     def _failsafes_fit(self) -> Self:
-        check_failsafes(self.circuit, self.charger, self.site.voltage_v)
+        check_failsafes(self.circuit, self.charger, self.site.voltage_v, self.battery)
         return self
 
     @model_validator(mode="after")

@@ -48,7 +48,9 @@ class Advisor:
         answers = {name: self._ask(name, situation) for name in self.policies}
         price, rate = answers[self.pricing], answers[self._charging]
         plan_kw = tuple(step for step in rate.plan_kw if all(abs(each) < 1e6 for each in step))
-        return Advice(_plain(price.price_per_kwh), _plain(rate.total_kw), plan_kw, _plain(price.best_per_kwh))
+        band_kw = rate.import_band_kw or price.import_band_kw  # the planner's, if there is one
+        prices = _plain(price.price_per_kwh), _plain(price.best_per_kwh)
+        return Advice(prices[0], _plain(rate.total_kw), plan_kw, prices[1], band_kw, rate.discharges_kw)
 
     @property
     def learners(self) -> Mapping[str, Learner]:
@@ -74,6 +76,9 @@ def _sensible(name: str, advice: Advice) -> Advice:
             raise ValueError(f"{name} advised a price of {price}")
     if advice.total_kw is not None and not advice.total_kw >= 0:
         raise ValueError(f"{name} advised a total of {advice.total_kw} kW")
+    low_kw, high_kw = advice.import_band_kw or (0.0, 0.0)
+    if not (low_kw < math.inf and high_kw >= 0 and all(0 <= each < 1e6 for each in advice.discharges_kw)):
+        raise ValueError(f"{name} advised nonsense for the batteries or the cars")
     return advice
 
 

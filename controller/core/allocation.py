@@ -4,7 +4,7 @@
 2. By priority: the cars whose deadlines press on some limit are levelled by laxity. Then all others get their minimum,
    and are levelled with what is left.
 3. The same for cars that have had what they asked for.
-4. What nobody wants stays on offer to the cars that do not use it.
+4. What nobody wants stays on offer to the cars that do not use it, and lets a new car show its top rate.
 """
 
 import heapq
@@ -39,6 +39,7 @@ class Bid:
     must_run: bool = False
     satisfied: bool = False
     dormant: bool = False
+    untried: bool = False
     # The answer.
     share_a: float = 0.0
     urgency_h: float = 0.0  # its laxity, as it is ranked
@@ -65,7 +66,7 @@ def allocate(bids: Sequence[Bid], room: Room, strictly: bool = False) -> list[Bi
             _raise(bid, bid.min_a, room)
         _level([bid for bid in tier if bid.share_a], room)
     for bid in ranked:
-        if bid.dormant:
+        if bid.dormant or bid.untried:
             _raise_despite_policy(bid, bid.max_a, room)
     for bid in ranked:
         if bid.spare_a > bid.share_a > 0:

@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from controller.config import Config
 from controller.core.advisor import Choice
+from controller.core.batteries import SELF_CONSUMPTION, Batteries
 from controller.core.clock_watch import ClockWatch
-from controller.core.cycle import Cycle, Decision, Snapshot
+from controller.core.cycle import Cycle, Decision, Snapshot, Visit
 from controller.core.diary import Diary
 from controller.core.guard import Guard
 from controller.core.idle_watch import IdleWatch
@@ -22,13 +24,23 @@ from controller.core.sales import SalesTally
 from controller.core.session import Session
 from controller.core.session_book import SessionBook
 from controller.core.site import Site
+from controller.core.solar import Arrays
 from controller.core.tariff import Tariff
 from controller.core.usher import SILENCE_S, Usher
 from controller.core.utility_meter import UtilityMeter
+from controller.core.v2g import Lenders
 from drivers.api import ChargerReading, Measurement, Status
-from policies.api import Advice, Loads, Situation, Supply
+from policies.api import Advice, Aims, Loads, Situation, Supply
 
 HOUR = timedelta(hours=1)
+PROBING_SHARE = 0.03  # of the batteries' power
+
+
+class PlantOrders(NamedTuple):
+    """Only what has to be sent, by device."""
+
+    batteries_kw: Mapping[str, float]
+    curtailments_kw: Mapping[str, float]
 
 
 class Controller:
@@ -63,7 +75,11 @@ class Controller:
         self.decision = Decision({}, {}, {}, 0.0, 0.0)
         self.total_kw = math.inf
         self.plan_kw: tuple[tuple[datetime, float], ...] = ()  # the policy's intended total, from each time on
-        self.utility = UtilityMeter(memory.load)
+        self.utility = UtilityMeter(memory.load, memory.forecasts)
+        self.arrays, self.batteries = Arrays(config), Batteries(config, self.site)
+        self.lenders = Lenders(self.book, self.cycle.outlets)
+        self.orders = PlantOrders({}, {})
+        self._asked_about: tuple[str, ...] = ()  # the connectors of the last situation's needs
         self.needs = Needs(config, self.site, self.zone, memory.history)
         for session in sorted(memory.sessions, key=lambda session: session.started_at):
             self.needs.note_end(session)
@@ -86,6 +102,8 @@ class Controller:
         self.needs.reconfigure(config, self.site)
         self.cycle.reconfigure(config, self.site)
         self.diary.reconfigure(config, self.site)
+        self.arrays.reconfigure(config)
+        self.batteries.reconfigure(config, self.site)
 
     @property
     def pricing_policy(self) -> str:
@@ -116,6 +134,7 @@ class Controller:
             self.policy,
             self.prices.override,
             tuple(self.diary.bookings.values()),
+            self.utility.commanded,
         )
 
     def recall_late(self, memory: Memory) -> None:
@@ -146,6 +165,7 @@ class Controller:
             self.grid_limit = None
         if self.prices.override and now >= self.prices.override.until:
             self.prices.set_override(None, now)
+        self.lenders.observe(chargers)
         self.plugs.follow(chargers, now)
         if self.clock.is_set:
             self.usher.follow(now)
@@ -153,20 +173,64 @@ class Controller:
             name: self.needs.visit(session, now, self.usher.booked_kw(session))
             for name, session in self.book.open.items()
         }
+        self._lend(visits, now)
+        self.cycle.guard.claims = self.batteries.claims()
         grid_limit_kw = self.grid_limit.limit_kw if self.grid_limit else math.inf
         self.decision = self.cycle.step(Snapshot(now_s, chargers, meters, visits, self.total_kw, grid_limit_kw))
         self._count_time(chargers, now)
-        self.utility.observe(now.astimezone(self.zone), *self.cycle.guard.site_load_kw)
+        self._run_plant(now, now_s)
         return self.decision
+
+    def dispatch(self, charging_kw: float, other_kw: float, now_s: float) -> dict[str, float]:
+        """The batteries' setpoints, for what the chargers draw and for the building less the sun."""
+        low_kw, high_kw = self.batteries.band_kw
+        if self.arrays.held_back:  # a little import lets the arrays show what more they have
+            low_kw = max(low_kw, PROBING_SHARE * sum(battery.max_kw for battery in self.config.battery))
+        if self.grid_limit:
+            low_kw = min(low_kw, 0.0)
+        return self.batteries.dispatch(charging_kw + other_kw, (low_kw, high_kw), now_s)
+
+    def _run_plant(self, now: datetime, now_s: float) -> None:
+        guard, batteries, arrays = self.cycle.guard, self.batteries, self.arrays
+        charging_kw, other_kw = guard.site_load_kw
+        other_kw = other_kw - batteries.power_kw if guard.sees_the_site else -arrays.total_kw
+        self.utility.observe(
+            now.astimezone(self.zone), charging_kw + batteries.power_kw, other_kw, arrays.total_kw, arrays.held_back
+        )
+        if batteries.each:
+            batteries.make_room(guard, guard.spare(self.cycle.outlets.values()), set(self.decision.reasons.values()))
+        if batteries.each or arrays.power_kw:
+            self.orders = PlantOrders(self.dispatch(charging_kw, other_kw, now_s), arrays.curtail(guard, now_s))
+
+    def _lend(self, visits: dict[str, Visit], now: datetime) -> None:
+        """No car is drawn on while any deadline presses."""
+        if lending := [session for session in self.book.open.values() if session.loan]:
+            rules, outlets = self.config.v2g, self.cycle.outlets.values()
+            site_kw = (
+                self.utility.other_kw
+                + self.batteries.power_kw
+                + sum(max(0.0, each.power_kw or 0.0) for each in outlets)
+            )
+            drawn_kw = (
+                {} if self.decision.least_kw else self.lenders.discharges_kw(site_kw, self.site.limits, rules, now)
+            )
+            for session in lending:
+                name, is_full = session.connector, self.lenders.is_full(session, rules)
+                visits[name] = replace(visits[name], lends=True, discharge_kw=drawn_kw.get(name, 0.0), is_full=is_full)
 
     def situation(self, now: datetime, now_s: float) -> Situation:
         """What to ask the policy. Each sale is told once."""
         rules = self.prices.rules
         sales, delivered_kwh = self._sales.take(self._believed_totals(), rules)
+        self._asked_about, pricing = tuple(self.decision.needs), self.config.pricing
+        needs = (self.lenders.offered(name, need, self.config.v2g, now) for name, need in self.decision.needs.items())
         return Situation(
             now=now.astimezone(self.zone),
             slot_h=self.config.control.slot_s / 3600,
-            needs=tuple(replace(need, loads=self._loads_per_kw(name)) for name, need in self.decision.needs.items()),
+            needs=tuple(
+                replace(need, loads=self._loads_per_kw(name))
+                for name, need in zip(self._asked_about, needs, strict=True)
+            ),
             free_connectors=sum(name not in self.book.open for name in self.site.connectors),
             limit_kw=self.decision.limit_kw,
             least_kw=self.decision.least_kw,
@@ -179,12 +243,15 @@ class Controller:
             supply=self._supply(now),
             history=self.needs.habits.history,
             connectors=len(self.site.connectors),
+            aims=Aims(pricing.satisfaction_weight, pricing.evenness_weight, pricing.holding_weight),
         )
 
     def follow(self, advice: Advice | None, now: datetime, asked_s: float) -> None:
         """Without advice the site charges by plain LLF at the base price."""
         self.total_kw = math.inf if advice is None or advice.total_kw is None else advice.total_kw
         self.plan_kw = tuple((now + at_h * HOUR, total_kw) for at_h, total_kw in advice.plan_kw) if advice else ()
+        self.batteries.band_kw = (advice and advice.import_band_kw) or SELF_CONSUMPTION
+        self.lenders.wished_kw = dict(zip(self._asked_about, advice.discharges_kw if advice else (), strict=False))
         if advice is None:
             self.prices.post(self.config.pricing.base, now)
         else:
@@ -207,7 +274,7 @@ class Controller:
                 raise Refused("departure must be in the next 30 days")
             session = replace(session, stated_departure=departure)
         if energy_kwh is not None:
-            session = replace(session, stated_kwh=session.energy_kwh + energy_kwh)
+            session = replace(session, stated_kwh=session.net_kwh + energy_kwh)
         self.book.record(session)
 
     def believed(self, session: Session) -> tuple[float, datetime]:
@@ -225,8 +292,12 @@ class Controller:
 
     def _supply(self, now: datetime) -> Supply:
         tariff, utility = self.config.tariff, self.utility
+        limits = self.cycle.guard.capacity.copy()
+        for battery in self.batteries.each.values():  # the plan decides anew what the batteries take
+            for number, weight in battery.loads:
+                limits[number] += weight * battery.charge_kw * (battery.power_kw is not None)
         return Supply(
-            limits=tuple(self.cycle.guard.capacity),
+            limits=tuple(limits),
             usual_loads=self.site.usual_loads_per_kw,
             week_per_kwh=self.tariff.week_ahead(now),
             week_other_kw=utility.week_other_kw(now.astimezone(self.zone)),
@@ -235,6 +306,8 @@ class Controller:
             demand_per_kw=tariff.demand_per_kw,
             paid_peak_kw=utility.record.peak_kw,
             quarter_kwh=utility.quarter_kwh,
+            store=self.batteries.store,
+            solar_first=self.config.charging.solar_first,
         )
 
     def _loads_per_kw(self, name: str) -> Loads:

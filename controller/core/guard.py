@@ -16,6 +16,7 @@ class Guard:
         self.meters = {
             circuit: OtherLoad(circuit, site.voltage_v, cycle_s, now_s) for circuit in site.circuits if circuit.meter
         }
+        self.claims: Mapping[int, float] = {}  # by limit number: what batteries take that no meter shows
         self.reconfigure(site)
 
     def reconfigure(self, site: Site) -> None:
@@ -66,20 +67,28 @@ class Guard:
         charging_kw = other_kw = 0.0
         for circuit in self._roots:
             charging_kw += self.charging[circuit][POWER]
-            if (other := self.meters.get(circuit)) and other.sight is Sight.CLEAR:
-                other_kw += other.latest[POWER]
+            if (other := self.meters.get(circuit)) and other.sight is Sight.CLEAR and other.shown:
+                other_kw += other.shown[POWER] - self.charging[circuit][POWER]
         return charging_kw, other_kw
+
+    @property
+    def sees_the_site(self) -> bool:
+        return all(circuit in self.meters and self.meters[circuit].sight is Sight.CLEAR for circuit in self._roots)
 
     @property
     def overloaded(self) -> bool:
         return any(other.overloaded for other in self.meters.values())
 
-    def release(self, outlets: Sequence[Outlet], raises: Iterable[tuple[Outlet, float]]) -> dict[Outlet, float]:
-        """How far each raise may go now, in the order given, while every other connector draws its worst."""
+    def spare(self, outlets: Iterable[Outlet]) -> Room:
+        """What is left while every connector draws its worst."""
         room = self._reserved.copy()
         for outlet in outlets:
             self._count(outlet, outlet.exposure_a, room)
-        released = {}
+        return room
+
+    def release(self, outlets: Sequence[Outlet], raises: Iterable[tuple[Outlet, float]]) -> dict[Outlet, float]:
+        """How far each raise may go now, in the order given, while every other connector draws its worst."""
+        room, released = self.spare(outlets), {}
         for outlet, wanted_a in raises:
             loads, fallback_a, exposure_a = outlet.loads, outlet.fallback_a, outlet.exposure_a
             drawn_a = outlet.present_a + outlet.overdraw_a
@@ -142,7 +151,7 @@ class Guard:
             if circuit.parent:
                 _add(from_below[circuit.parent], [max(0.0, load) for load in other])
             for limit in circuit.limits:
-                capacity[limit.number] = limit.most - other[limit.quantity]
+                capacity[limit.number] = limit.most - other[limit.quantity] - self.claims.get(limit.number, 0.0)
         return capacity
 
     def _reserve_fallbacks(self, outlets: Sequence[Outlet]) -> Room:

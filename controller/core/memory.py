@@ -11,7 +11,7 @@ from controller.core.plug_watch import Register
 from controller.core.price_board import Override, Posting
 from controller.core.series import Series
 from controller.core.session import Session
-from controller.core.utility_meter import LoadRecord
+from controller.core.utility_meter import Kind, LoadRecord
 from policies.api import PastVisit
 
 
@@ -36,4 +36,5 @@ class Memory:
     policy: Choice | None = None
     price_override: Override | None = None
     bookings: Sequence[Booking] = ()
+    forecasts: Mapping[Kind, Series] = field(default_factory=dict)
     history: Sequence[PastVisit] = ()  # visits from before the ledger began

@@ -34,7 +34,7 @@ class Needs:
             stay_h = (session.ended_at - session.start_by_present_clock) / HOUR
             came = self._arrival(session)
             said = came.stated_kwh, came.stated_h, came.driver, came.connector
-            self.habits.add(PastVisit(came.at, stay_h, session.energy_kwh, connector.max_kw, *said))
+            self.habits.add(PastVisit(came.at, stay_h, session.net_kwh, connector.max_kw, *said))
 
     def asked(self, session: Session) -> tuple[float, datetime]:
         """The energy that a session is to end with, and when, by the driver's word or the site's defaults."""
@@ -52,10 +52,10 @@ class Needs:
                 session.transaction, BOOSTED_KWH, 0.0, session.authorised, mode=session.mode, booked_kw=booked_kw
             )
         connector = self._site.connectors.get(session.connector)
-        if connector is None or not self._rules.learns_needs:
+        if connector is None or not self._rules.learns_needs or session.loan:
             energy_kwh, departure = self.asked(session)
-            ahead = energy_kwh - session.energy_kwh, (departure - now) / HOUR
-            if connector and ahead[0] <= 0 and (rest_kwh := (session.stated_kwh or 0.0) - session.energy_kwh) > 0:
+            ahead = energy_kwh - session.net_kwh, (departure - now) / HOUR
+            if connector and ahead[0] <= 0 and (rest_kwh := (session.stated_kwh or 0.0) - session.net_kwh) > 0:
                 ahead = rest_kwh, rest_kwh / connector.max_kw + OVERDUE_LAXITY_H
             return Visit(session.transaction, *ahead, session.authorised)
         came, guess = self._guess(session, connector.max_kw)
@@ -64,9 +64,9 @@ class Needs:
         hedged_kwh, hedged_h = guess.hedged(elapsed_h, taken_kwh)
         likely_kwh, likely_h = guess.likely(elapsed_h, taken_kwh)
         if came.stated_h is not None and (stated_h := came.stated_h - elapsed_h) > 0:
-            # Whatever drivers usually do, this one may mean it: no plan defers past the last moment for their word.
+            # However long drivers usually stay, this one may mean it: no plan defers past the stated time.
             likely_h = min(likely_h, stated_h)
-            stated_kwh = min((came.stated_kwh or 0.0) - taken_kwh, stated_h * max_kw)
+            stated_kwh = min((came.stated_kwh or 0.0) - taken_kwh, stated_h * max_kw, likely_kwh)
             if stated_h - stated_kwh / max_kw < PROMISE_MARGIN_H:
                 likely_h = min(likely_h, max(likely_kwh, STILL_DRAWING_KWH) / max_kw)
                 if guess.is_punctual and stated_kwh > 0:  # what the plan sets aside must not go to the others

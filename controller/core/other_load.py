@@ -28,7 +28,7 @@ Quantities = Sequence[float]  # three currents and the power
 
 
 class Draws(NamedTuple):
-    """The sums of `outlet.Draw` over the chargers behind a meter."""
+    """The sums of `Draw` over the chargers behind a meter."""
 
     least: Quantities
     likely: Quantities
@@ -86,11 +86,6 @@ class OtherLoad:
         self.overloaded = False
         self.overloaded_for_s = 0.0
 
-    @property
-    def latest(self) -> Quantities:
-        """The last estimate, without the caution that `load` adds."""
-        return self._recent[-1][1] if self._recent else self.load
-
     def update(self, reading: Measurement | None, draws: Draws, resuming: bool, now_s: float) -> None:
         """While cars from before a restart are `resuming`, their current would pass for the building's."""
         self.shown = shown = self._quantities(reading, now_s)
@@ -140,7 +135,7 @@ class OtherLoad:
             if abs(shown[limit.quantity]) > ABSURD_MULTIPLE * limit.most:
                 return "its reading is far beyond what the circuit can carry"
             noticeable = NOTICEABLE_A * self._per_a(limit.quantity) + 0.2 * most[limit.quantity]
-            if shown[limit.quantity] - least[limit.quantity] < -self._most_export(limit.quantity) - noticeable:
+            if shown[limit.quantity] - least[limit.quantity] < -self._possible_export(limit.quantity) - noticeable:
                 return "it shows more export than there can be; check the direction of its transformers"
         for phase in range(POWER):
             if least[phase] > self._possible_when_it_moved[phase] + NOTICEABLE_A:
@@ -151,6 +146,9 @@ class OtherLoad:
 
     def _per_a(self, quantity: int) -> float:
         return 3 * self._kw_per_a if quantity == POWER else 1.0
+
+    def _possible_export(self, quantity: int) -> float:
+        return max(self._most_export(quantity), (self.circuit.max_export_a or 0.0) * self._per_a(quantity))
 
     def _most_export(self, quantity: int) -> float:
         """Never more than the limit, so that losing it at once at most doubles the circuit's load."""

@@ -22,6 +22,8 @@ class Cause(Enum):
     HELD = "held by the operator"
     RESERVED = "reserved for another driver"
     BOOKED = "booked power"
+    DISCHARGING = "giving energy to the site"
+    WINDOW_FULL = "at the top of its charging window"
     NOT_AUTHORISED = "not authorised"
     FAULTED = "charger reports a fault"
 
@@ -47,6 +49,7 @@ class Trouble(StrEnum):
     POLICY = "policy"
     STORAGE = "storage"
     BOOKING = "booking"
+    PLANT = "plant"
     CLOCK = "clock"
     TARIFF = "tariff"
 

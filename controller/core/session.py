@@ -6,9 +6,19 @@ from decimal import Decimal
 from typing import Literal
 
 from controller.core.booking import BookedStay
-from controller.core.terms import Bill, Terms, bill_for
+from controller.core.terms import Bill, Extras, Terms, bill_for
 
 Mode = Literal["paused", "stopped", "boosted"]
+
+
+@dataclass(frozen=True, slots=True)
+class Loan:
+    """A driver's leave to draw on their car, and what has been drawn."""
+
+    battery_kwh: float
+    credit_per_kwh: Decimal
+    export_start_wh: int | None = None
+    lent_wh: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +48,7 @@ class Session:
     idle_s: float = 0.0  # beyond the grace time
     standing_s: float = 0.0  # since the car last drew; the grace time comes out of this
     booked: BookedStay | None = None
+    loan: Loan | None = None
     mode: Mode | None = None  # as the operator has ordered
     clock_jump_s: float = 0.0  # how far our clock has jumped since the start
 
@@ -46,18 +57,26 @@ class Session:
         return self.energy_wh / 1000
 
     @property
+    def lent_wh(self) -> int:
+        return self.loan.lent_wh if self.loan else 0
+
+    @property
+    def net_kwh(self) -> float:
+        return (self.energy_wh - self.lent_wh) / 1000
+
+    @property
     def price_per_kwh(self) -> Decimal:
         return self.terms.per_kwh
 
     @property
     def bill(self) -> Bill:
         """While the session is open, the cost so far."""
-        if (stay := self.booked) is None:
-            return bill_for(self.terms, self.currency, self.energy_wh, self.billed_s, int(self.idle_s))
-        extras = stay.amount, stay.overstay_per_minute * stay.overstay_s / 60
-        return bill_for(
-            self.terms, self.currency, self.energy_wh, self.billed_s, int(self.idle_s), self.booked_wh, extras
-        )
+        stay, extras = self.booked, Extras(self.booked_wh + self.lent_wh)
+        if stay:
+            extras = extras._replace(booking=stay.amount, overstay=stay.overstay_per_minute * stay.overstay_s / 60)
+        if self.loan:
+            extras = extras._replace(credit=self.loan.credit_per_kwh * self.lent_wh / 1000)
+        return bill_for(self.terms, self.currency, self.energy_wh, self.billed_s, int(self.idle_s), extras)
 
     @property
     def booked_wh(self) -> int:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from typing import NamedTuple
 
 from controller.config.money import GroupConfig, PricingConfig
 from controller.core.money import rounded
@@ -31,6 +32,16 @@ class Bill:
     total: Decimal
     booking: Decimal = ZERO
     overstay: Decimal = ZERO
+    credit: Decimal = ZERO  # for energy drawn from the car
+
+
+class Extras(NamedTuple):
+    """Of a booking, and of a car that the site has drawn on."""
+
+    unbilled_wh: int = 0
+    booking: Decimal = ZERO
+    overstay: Decimal = ZERO
+    credit: Decimal = ZERO
 
 
 def offers(pricing: PricingConfig, price: Decimal) -> tuple[Terms, ...]:
@@ -51,27 +62,19 @@ def _for_group(public: Terms, group: GroupConfig) -> Terms:
     return replace(public, group=group.id, **group.model_dump(exclude={"id", "tokens"}, exclude_none=True))
 
 
-def bill_for(
-    terms: Terms,
-    currency: str,
-    energy_wh: int,
-    billed_s: int,
-    idle_s: int,
-    booked_wh: int = 0,
-    booked: tuple[Decimal, Decimal] = (ZERO, ZERO),
-) -> Bill:
+def bill_for(terms: Terms, currency: str, energy_wh: int, billed_s: int, idle_s: int, extras: Extras) -> Bill:
     """Each part is rounded by itself, so that the printed parts add up. A start that failed costs nothing."""
     parts = (
-        terms.per_kwh * (energy_wh - booked_wh) / 1000,
+        terms.per_kwh * (energy_wh - extras.unbilled_wh) / 1000,
         terms.per_minute * billed_s / 60,
         terms.start_fee,
         terms.idle_per_minute * idle_s / 60,
     )
-    energy, time, start, idle = (rounded(part if energy_wh else ZERO, currency) for part in parts)
-    booking, overstay = (rounded(part, currency) for part in booked)
-    subtotal = energy + time + start + idle + booking + overstay
+    energy, time, start, idle = (rounded(part if energy_wh or extras.unbilled_wh else ZERO, currency) for part in parts)
+    booking, overstay, credit = (rounded(part, currency) for part in (extras.booking, extras.overstay, extras.credit))
+    subtotal = energy + time + start + idle + booking + overstay - credit
     if terms.prices_include_tax:
         tax = rounded(subtotal * terms.tax_rate / (1 + terms.tax_rate), currency)
-        return Bill(energy, time, start, idle, tax, subtotal, booking, overstay)
+        return Bill(energy, time, start, idle, tax, subtotal, booking, overstay, credit)
     tax = rounded(subtotal * terms.tax_rate, currency)
-    return Bill(energy, time, start, idle, tax, subtotal + tax, booking, overstay)
+    return Bill(energy, time, start, idle, tax, subtotal + tax, booking, overstay, credit)

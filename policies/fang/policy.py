@@ -8,7 +8,7 @@ import numpy as np
 
 from policies.api import TARIFF_STEP_H, Advice, PastVisit, Situation
 from policies.arrays import Floats, checked
-from policies.demand import hour_of
+from policies.demand import hour_of, suiting_elasticity
 from policies.fang.actor_critic import ActorCritic
 from policies.fang.agent import Agent, Hour
 from policies.fang.market import Market
@@ -104,7 +104,7 @@ class HourlyPrices:
         if agent and (self._trained or self._method is not Table):
             agent.end_day(cost)
             return agent
-        suiting = -1 / max(0.25, 1 - float(cost.mean()))
+        suiting = -suiting_elasticity(1.0, float(cost.mean()))
         market = market_of(situation.history, situation.connectors, cost, suiting, USUAL_BACKLOG)
         self._agent = self._method(market, self._seed)
         return self._agent

@@ -3,6 +3,7 @@
 import calendar
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -47,8 +48,9 @@ def peak_target_kw(visits: Sequence[PastVisit], days: int, midnight: datetime, s
     starts = ((24 * (each.arrival.date() - midnight.date()).days + _hour(each.arrival), each) for each in visits)
     per_kw = supply.demand_per_kw * days / days_left
     demand = DemandCharge(per_kw, np.arange(len(hours)), np.zeros(len(hours), np.intp))
+    store = supply.store and replace(supply.store, stored_kwh=supply.store.capacity_kwh)
     jobs = _merged(starts, supply.usual_loads, 1.0, 2.0)
-    return float(cheapest_schedule(jobs, periods, supply.limits, demand, worth).peak_kw[0])
+    return float(cheapest_schedule(jobs, periods, supply.limits, demand, worth, store=store).peak_kw[0])
 
 
 def _merged(starts: Iterable[tuple[float, PastVisit]], loads: Loads, weight: float, grain_h: float) -> list[Job]:

@@ -5,6 +5,7 @@ import numpy as np
 from policies.arrays import Floats
 from policies.schedule import DemandCharge, Job, Periods, cheapest_schedule
 from simulator.backtest.accounts import Draws, solar_loads
+from simulator.backtest.cells import Cells
 from simulator.backtest.problem import STEP_H, STEPS_A_QUARTER, Problem
 
 
@@ -12,7 +13,7 @@ def no_control(problem: Problem) -> Draws:
     draws = Draws.none_yet(problem)
     for car, kw in zip(problem.cars, draws.kw, strict=True):
         kw[:] = np.clip(car.visit.energy_kwh / STEP_H - car.max_kw * np.arange(len(kw)), 0, car.max_kw)
-    return draws
+    return _self_consuming(problem, draws)
 
 
 def equal_shares(problem: Problem) -> Draws:
@@ -33,6 +34,16 @@ def equal_shares(problem: Problem) -> Draws:
             missing_kwh[here] -= shares_kw * STEP_H
             for index, share_kw in zip(here.tolist(), shares_kw.tolist(), strict=True):
                 draws.kw[index][step - cars[index].first] = share_kw
+    return _self_consuming(problem, draws)
+
+
+def _self_consuming(problem: Problem, draws: Draws) -> Draws:
+    """A battery that stores the surplus and covers the import."""
+    for config in problem.config.battery:
+        battery, surplus_kw = Cells(config), problem.solar_kw.copy()
+        for car, kw in zip(problem.cars, draws.kw, strict=True):
+            surplus_kw[car.first : car.end] -= kw
+        draws.battery_kw[:] = [battery.run(kw) for kw in surplus_kw.tolist()]
     return draws
 
 
@@ -69,8 +80,10 @@ def hindsight(problem: Problem) -> Draws:
     demand = DemandCharge(tariff.demand_per_kw, windows, problem.months[firsts // STEPS_A_QUARTER])
     # A kWh can cost no more than its price and the peak of a single quarter of an hour.
     worth = 1 + float(np.abs(problem.per_kwh).max()) + tariff.feed_in_per_kwh + 4 * tariff.demand_per_kw
-    schedule = cheapest_schedule(jobs, periods, problem.limits, demand, worth)
+    batteries = (Cells(each).as_store(problem.site.loads_per_kw(each.circuit)) for each in problem.config.battery)
+    schedule = cheapest_schedule(jobs, periods, problem.limits, demand, worth, store=next(batteries, None))
     draws, ends = Draws.none_yet(problem), np.append(edges[1:], len(steps))
+    draws.battery_kw[:] = np.repeat(schedule.battery_kw, ends - edges)
     for job, period, energy_kwh in zip(schedule.jobs, schedule.periods, schedule.energy_kwh, strict=True):
         first, end = edges[period] - cars[job].first, ends[period] - cars[job].first
         draws.kw[job][first:end] = max(0.0, energy_kwh) / (end - first) / STEP_H

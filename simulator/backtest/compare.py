@@ -17,7 +17,7 @@ from controller.policy_file import UnfitPolicy, read_policy
 from policies.catalogue import CHARGING, PRICING
 from policies.fang.policy import USUAL_BACKLOG
 from simulator.backtest import baselines
-from simulator.backtest.accounts import Draws, outcome_of
+from simulator.backtest.accounts import Draws, outcome_of, regulation_estimate
 from simulator.backtest.problem import Problem, limit_kw_of
 from simulator.backtest.replay import STEPS_A_DAY, Replay
 from simulator.backtest.results import EQUAL_SHARES, HINDSIGHT, NO_CONTROL, Backtest, Outcome
@@ -90,6 +90,8 @@ class Comparison:
             start=problem.start.astimezone(problem.zone),
             limit_kw=limit_kw_of(problem.config),
             price_per_kwh=problem.per_kwh,
+            solar_kw=problem.solar_kw,
+            v2g_estimate=regulation_estimate(problem, found[0][1]),
             visits=[car.visit for car in problem.cars],
             outcomes=[outcome for outcome, _ in found[: len(self._runs)]],
             sizing={method: sorted(set(points)) for method, points in sizing.items()},

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from simulator.backtest.results import NO_CONTROL, SHORT_KWH, Backtest, Outcome
+from simulator.backtest.results import NO_CONTROL, SHORT_KWH, STEP_S, Backtest, Outcome
 
 HEADINGS = ("Method", ">Delivered", ">Peak kW", ">Energy", ">Demand", ">Bill", ">Lost", ">Total", ">Saving")
 
@@ -33,6 +33,7 @@ def document_of(backtest: Backtest, left_out: Mapping[str, int]) -> dict[str, An
         **_figures(backtest.outcomes[0], backtest),
         "methods": methods,
         "sizing": {name.replace(" ", "_"): points for name, points in backtest.sizing.items()},
+        "v2g_regulation_estimate": round(backtest.v2g_estimate, 2),
         "left_out": dict(left_out),
         "notes": list(backtest.notes),
     }
@@ -45,6 +46,7 @@ def _figures(outcome: Outcome, backtest: Backtest) -> dict[str, float]:
         "delivered_share": round(outcome.delivered_share, 6),
         "left_short": int((outcome.wanted_kwh - outcome.delivered_kwh > SHORT_KWH).sum()),
         "peak_kw": round(outcome.peak_kw, 3),
+        "battery_discharged_kwh": round(float(outcome.battery_kw.clip(max=0).sum()) * -STEP_S / 3600, 3) + 0.0,
         "over_limit_h": round(outcome.over_limit_h, 2),
         **{name: round(getattr(outcome, name), 2) for name in amounts},
         "profit": round(outcome.revenue - outcome.bill, 2),

@@ -10,11 +10,12 @@ from zoneinfo import ZoneInfo
 from controller.config import Config, ConfigError
 from controller.config.file_options import FileOptions
 from controller.core.series import Series
+from controller.core.site import Site
 from controller.files.power import read_power
 from controller.files.prices import read_prices
 from controller.files.reading import Reading, Spell
 from simulator.backtest import site as sites
-from simulator.backtest.problem import STEP_H, Problem, limit_kw_of, park
+from simulator.backtest.problem import Problem, park
 from simulator.files.sessions import read_visits
 from simulator.visits import Visit
 
@@ -40,6 +41,8 @@ class Inputs:
     first_day: date | None = None
     end_day: date | None = None  # the first that is left out
     limit_kw: float | None = None
+    battery_kwh: float | None = None
+    battery_kw: float | None = None
     notes: list[str] = field(default_factory=list)
     left_out: dict[str, int] = field(default_factory=dict)  # of the sessions, by reason
     visits: list[Visit] = field(default_factory=list)  # in the range, with a connector or without
@@ -69,6 +72,9 @@ class Inputs:
             self.notes.append("Each circuit's other_load_a is always kept free, and is not in the bill.")
         if self.limit_kw is not None:
             config = sites.with_limit(config, self.limit_kw)
+        if self.battery_kwh:
+            config = sites.with_battery(config, self.battery_kwh, self.battery_kw or self.battery_kwh / 2)
+        bidirectional = Site(config).bidirectional
         config = sites.for_replay(config, with_solar=solar is not None)
         self.visits = [each for each in visits if start <= each.arrival < end]
         cars, turned_away = park(self.visits, config, start, end + LONGEST_STAY)
@@ -78,9 +84,7 @@ class Inputs:
             self.left_out["no connector was free"] = turned_away
             self.notes.append(f"{turned_away} sessions are left out because no connector was free.")
         history = [visit for visit in visits if visit.arrival < start]
-        problem = Problem(config, start, end, cars, history, prices, solar)
-        self.notes += _curtailment(problem)
-        return problem
+        return Problem(config, start, end, cars, history, prices, solar, bidirectional)
 
     def _site_and_visits(self) -> tuple[Config, list[Visit]]:
         file, config = self.sessions, self.site and sites.named_site(self.site)
@@ -129,16 +133,6 @@ class Inputs:
         self.notes.append(f"{file.path.name}: {reading.rows:,} rows" + (f"; left out: {reasons}." if reasons else "."))
         self.notes += [f"{file.path.name}: {note}" for note in reading.notes]
         return reading.content
-
-
-def _curtailment(problem: Problem) -> Iterator[str]:
-    if solar := problem.solar:
-        limit_kw = limit_kw_of(problem.config)
-        if cut_kwh := sum(max(0.0, (solar.at(at) or 0.0) - limit_kw) for at in problem.times) * STEP_H:
-            yield (
-                f"Solar output counts only up to the connection's {limit_kw:g} kW, for every method; "
-                f"{cut_kwh:,.0f} kWh above that are left out."
-            )
 
 
 def _coverage(name: str, series: Series | None, start: datetime, end: datetime) -> Iterator[str]:

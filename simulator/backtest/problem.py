@@ -1,7 +1,7 @@
 """What every method in a backtest is given: the same cars at the same connectors, on a grid of 5-minute steps."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
@@ -41,6 +41,7 @@ class Problem:
     history: Sequence[Visit]
     prices: Series | None = None
     solar: Series | None = None
+    bidirectional: Collection[str] = ()  # connectors
 
     @cached_property
     def zone(self) -> ZoneInfo:
@@ -83,7 +84,7 @@ class Problem:
     def solar_kw(self) -> Floats:
         if self.solar is None:
             return np.zeros(len(self.times))
-        return np.clip([self.solar.at(at) or 0.0 for at in self.times], 0.0, limit_kw_of(self.config))
+        return np.clip([self.solar.at(at) or 0.0 for at in self.times], 0.0, None)
 
     @cached_property
     def months(self) -> Places:

@@ -13,11 +13,15 @@ from controller.core.memory import Memory
 from controller.core.outlet import Outlet
 from controller.core.series import Series
 from controller.core.site import Connector
+from controller.core.utility_meter import LoadRecord, UtilityMeter
 from drivers.api import ChargerReading, Confirmation, Measurement, Sampled, Started, Status, Stopped
+from drivers.energy import BatteryReading, InverterReading
 from policies.api import PastVisit
 from simulator.backtest.accounts import Draws
-from simulator.backtest.problem import STEP_H, Parked, Problem
+from simulator.backtest.cells import Cells
+from simulator.backtest.problem import STEP, STEP_H, STEPS_A_QUARTER, Parked, Problem
 from simulator.backtest.results import STEP_S
+from simulator.backtest.site import BATTERY, SOLAR
 from simulator.motorists import Motorists
 from simulator.visits import Visit
 
@@ -64,7 +68,8 @@ class Replay:
         self._problem, self._motorists = problem, motorists or Motorists(0)
         config, rate_kw = problem.config, max(connector.max_kw for connector in problem.site.connectors.values())
         history = [_past(visit, problem, rate_kw) for visit in problem.history if visit.departure <= problem.start]
-        self.controller = Controller(config, Memory(policy=choice, history=history), problem.start, 0.0, InstantCars)
+        memory = Memory(policy=choice, history=history, load=_last_weeks_sun(problem))
+        self.controller = Controller(config, memory, problem.start, 0.0, InstantCars)
         self.advisor = Advisor(config, choice)
         self._sets_prices, self._sets_rates = self.advisor.pricing != "flat", config.charging.policy != "llf"
         self._bays = {name: _Bay(connector) for name, connector in self.controller.site.connectors.items()}
@@ -72,6 +77,7 @@ class Replay:
         self._meter = next((circuit.meter for circuit in config.circuit if circuit.meter), None)
         self._published_until_s = -math.inf
         self._draws = Draws.none_yet(problem)
+        self._battery = Cells(config.battery[0]) if config.battery else None
 
     def run(self, day_done: Callable[[], None] = lambda: None) -> Draws:
         problem, arrivals = self._problem, defaultdict(list)
@@ -80,11 +86,12 @@ class Replay:
         for step, now in enumerate(problem.times):
             changed = self._let_leave(step, now) | self._let_arrive(arrivals.get(step, ()), now)
             busy = changed or any(bay.missing_kwh > 1e-9 for bay in self._occupied.values())
-            if self._sets_prices or (busy and self._sets_rates):
+            replans = self._battery is not None and step % STEPS_A_QUARTER == 0
+            if self._sets_prices or ((busy or replans) and self._sets_rates):
                 self._publish_prices(now)
                 self._cycle(step, now)
                 self._consult(step, now)
-            if busy:
+            if busy or (replans and not self._sets_rates):
                 self._cycle(step, now)
             self._charge(step, now)
             if step % STEPS_A_DAY == STEPS_A_DAY - 1:
@@ -137,12 +144,20 @@ class Replay:
         readings = {name: bay.reading(now_s) for name, bay in self._bays.items()}
         if self._meter:
             meters[self._meter] = self._meter_reading(step, now_s)
+        self.controller.arrays.observe(
+            {SOLAR: InverterReading(now_s, float(self._problem.solar_kw[step]), None)}, now_s
+        )
+        self._read_battery(now_s)
         for name, grant in self.controller.step(readings, meters, now, now_s).commands.items():
             self._bays[name].confirmation = Confirmation(grant, now_s, math.inf)
 
+    def _read_battery(self, now_s: float) -> None:
+        if battery := self._battery:
+            self.controller.batteries.observe({BATTERY: BatteryReading(now_s, battery.soc, battery.power_kw)}, now_s)
+
     def _meter_reading(self, step: int, now_s: float) -> Measurement:
         kw_per_a = self._problem.config.site.voltage_v / 1000
-        phases_kw = [-float(self._problem.solar_kw[step]) / 3] * 3
+        phases_kw = [((self._battery.power_kw if self._battery else 0.0) - float(self._problem.solar_kw[step])) / 3] * 3
         for bay in self._occupied.values():
             if bay.connector.circuit.path[-1].meter:
                 for phase in bay.connector.phases:
@@ -167,8 +182,22 @@ class Replay:
                 sample = Sampled(connector.charger, connector.number, bay.transaction, then, int(bay.register_wh))
                 self.controller.book.sample(sample, then)
         # A live site is metered every second, and so knows what its new grants draw.
-        utility = self.controller.utility
-        utility.observe(now.astimezone(self._problem.zone), total_kw, utility.other_kw)
+        solar_kw, now_s = float(self._problem.solar_kw[step]), float(step * STEP_S)
+        if battery := self._battery:
+            self._read_battery(now_s)
+            total_kw += battery.run(self.controller.dispatch(total_kw, -solar_kw, now_s)[BATTERY])
+            self._draws.battery_kw[step] = battery.power_kw
+        self.controller.utility.observe(now.astimezone(self._problem.zone), total_kw, -solar_kw, solar_kw)
+
+
+def _last_weeks_sun(problem: Problem) -> LoadRecord:
+    """As the site would have learned it."""
+    meter = UtilityMeter(LoadRecord())
+    for at in (problem.start - back * STEP for back in range(7 * STEPS_A_DAY, -1, -1)) if problem.solar else ():
+        solar_kw = problem.solar.at(at) if problem.solar else None
+        if solar_kw is not None:
+            meter.observe(at.astimezone(problem.zone), 0.0, -solar_kw, solar_kw)
+    return meter.record
 
 
 def _past(visit: Visit, problem: Problem, rate_kw: float) -> PastVisit:

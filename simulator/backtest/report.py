@@ -56,6 +56,11 @@ def _answer(backtest: Backtest) -> Section:
             f"{uncontrolled.demand_charge:,.0f}. It counts in full for every calendar month that the replay touches, "
             "so a saving over part of a month does not scale with the days."
         )
+    if backtest.v2g_estimate:
+        blocks.append(
+            f"Parked cars at bidirectional chargers might also earn {backtest.v2g_estimate:,.0f} {backtest.currency} "
+            "with grid regulation. That is an estimate at the rates of Lin and others, and is in no other figure."
+        )
     if size_kw:
         blocks.append(
             f"Of the connections tried, {size_kw:,g} kW is the smallest on which {policy.name} delivers "

@@ -46,6 +46,12 @@ def load_plot(backtest: Backtest, steps: range, width_in: float) -> Figure:
             highest_kw = np.maximum.reduceat(outcome.grid_kw[part], firsts)
             alpha = 0.45 if outcome.name == NO_CONTROL else 0.85
             load.stairs(highest_kw, edges, fill=True, color=colour_of(outcome.name), alpha=alpha, label=outcome.name)
+        plant = (("solar", "#e69f00", backtest.solar_kw), ("battery", "#009e73", backtest.outcomes[0].battery_kw))
+        for label, colour, kw in plant:
+            if kw.any():
+                load.stairs(
+                    np.add.reduceat(kw[part], firsts) / np.diff(bounds), edges, color=colour, linewidth=1, label=label
+                )
         load.axhline(backtest.limit_kw, color=INK, linestyle="--", linewidth=1, label="limit")
         load.set_title("From the grid, kW")
         mean_price = np.add.reduceat(backtest.price_per_kwh[part], firsts) / np.diff(bounds)

@@ -18,12 +18,13 @@ class Outcome:
 
     name: str
     charging_kw: Floats  # in each step
-    grid_kw: Floats  # the same less solar; negative is export
+    grid_kw: Floats  # the same with the battery, less solar; negative is export
+    battery_kw: Floats  # charging is positive
     wanted_kwh: Floats  # for each visit
     delivered_kwh: Floats
     peak_kw: float  # the highest 15-minute average
     over_limit_h: float
-    energy_cost: float  # less pay for feed-in
+    energy_cost: float  # less pay for feed-in, with the battery's wear
     grid_fees: float
     demand_charge: float
     revenue: float
@@ -54,4 +55,6 @@ class Backtest:
     visits: Sequence[Visit]
     outcomes: Sequence[Outcome]  # the policies that were asked for, then NO_CONTROL, EQUAL_SHARES and HINDSIGHT
     sizing: Mapping[str, Sequence[tuple[float, float]]]  # by method: connection sizes in kW and the shares delivered
+    solar_kw: Floats
+    v2g_estimate: float  # what parked cars might earn with regulation
     notes: Sequence[str]  # how the files were read, what was left out, and what is assumed

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.config import Config, ConfigError, load_config, parse_config
+from controller.config.plant import BatteryConfig, SolarConfig
 from controller.config.wiring import OCPP, CircuitConfig
 from simulator.backtest.problem import limit_kw_of, rate_of
 from simulator.backtest.results import STEP_S
@@ -19,6 +20,7 @@ RATINGS: Sequence[tuple[float, dict[str, Any]]] = (
     (22.08, {"max_a": 32}),
     *((max_kw, {"max_kw": max_kw}) for max_kw in (50.0, 150.0, 350.0)),
 )
+SOLAR, BATTERY = "solar", "battery"
 MOST_CONNECTORS = 5000
 ASSUMED_TARIFF, ASSUMED_PRICE = 0.20, 0.50
 
@@ -69,6 +71,27 @@ def site_to_fit(visits: Sequence[Visit], timezone: str, currency: str) -> Config
     )
 
 
+def with_battery(config: Config, capacity_kwh: float, max_kw: float) -> Config:
+    """In place of the site's own. All of its capacity may be used, and its wear is left out."""
+    battery = {"capacity_kwh": capacity_kwh, "max_kw": max_kw, "min_soc": 0, "wear_per_kwh": 0}
+    return config.model_copy(update={"battery": (BatteryConfig(**_at_the_top(config, BATTERY), **battery),)})
+
+
+def _at_the_top(config: Config, name: str) -> dict[str, Any]:
+    top = next(circuit for circuit in config.circuit if circuit.parent is None)
+    return {"id": name, "model": "sunspec", "url": "tcp://127.0.0.1:1", "circuit": top.id}
+
+
+def _plant(config: Config, with_solar: bool) -> dict[str, Any]:
+    """One array and one battery, at the connection."""
+    batteries = config.battery
+    sums = {key: sum(getattr(each, key) for each in batteries) for key in ("capacity_kwh", "max_kw")}
+    return {
+        "solar": (SolarConfig(**_at_the_top(config, SOLAR), max_kw=1e6),) if with_solar else (),
+        "battery": tuple(each.model_copy(update=_at_the_top(config, BATTERY) | sums) for each in batteries[:1]),
+    }
+
+
 def for_replay(config: Config, with_solar: bool) -> Config:
     """One cycle a step, every charger on OCPP, and each circuit less the worst other load that it states."""
     kw_per_a = 3 * config.site.voltage_v / 1000
@@ -80,12 +103,14 @@ def for_replay(config: Config, with_solar: bool) -> Config:
             "limit_a": circuit.limit_a and max(1e-6, circuit.limit_a - other_a),
             "limit_kw": circuit.limit_kw and max(1e-6, circuit.limit_kw - other_a * kw_per_a),
             "other_load_a": None,
-            "meter": "solar" if with_solar and circuit is top else None,
+            "meter": "site" if (with_solar or config.battery) and circuit is top else None,
             "max_export_a": 1e6,
+            "export_limit_kw": None,
         }
         circuits.append(circuit.model_copy(update=changes))
     return config.model_copy(
-        update={
+        update=_plant(config, with_solar)
+        | {
             "circuit": tuple(circuits),
             "charger": tuple(each.model_copy(update={"model": OCPP, "raise_interval_s": 0}) for each in config.charger),
             "control": config.control.model_copy(update={"cycle_s": STEP_S, "slot_s": STEP_S}),

@@ -49,6 +49,8 @@ def backtest(
     elasticity: Elasticity = None,
     prices: Prices = None,
     solar: Annotated[Path | None, typer.Option(help="The output of the site's solar array.")] = None,
+    battery_kwh: Annotated[float | None, typer.Option(min=0.1, max=1e6, help="In place of the site's own.")] = None,
+    battery_kw: Annotated[float | None, typer.Option(min=0.1, max=1e6, help="Default: half the kWh.")] = None,
     report: Annotated[Path | None, typer.Option(help="Write an HTML page, with other sizes of connection.")] = None,
     trace: Annotated[Path | None, typer.Option(help="Write CSV rows time,session_id,kw for the one policy.")] = None,
     as_json: AsJson = False,
@@ -64,6 +66,8 @@ def backtest(
     policies = list(dict.fromkeys(policy or ["llf"]))
     if trace and len(policies) > 1:
         fail("--trace needs exactly one --policy", BAD_INPUT)
+    if battery_kw and not battery_kwh:
+        fail("--battery-kw needs --battery-kwh", BAD_INPUT)
     for path in filter(None, (report, trace)):
         check_output(path, sessions, prices, solar)
     inputs = Inputs(
@@ -74,6 +78,8 @@ def backtest(
         first_day and first_day.date(),
         end_day and end_day.date(),
         limit_kw,
+        battery_kwh,
+        battery_kw,
     )
     try:
         comparison = Comparison(inputs.problem(), policies, report is not None, elasticity)

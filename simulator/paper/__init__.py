@@ -4,4 +4,5 @@ EXPERIMENTS = {
     "sarsa": "simulator.paper.sarsa",
     "fast-charging": "simulator.paper.fast_charging",
     "reservations": "simulator.paper.reservations",
+    "storage": "simulator.paper.storage",
 }

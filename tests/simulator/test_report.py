@@ -37,7 +37,9 @@ def backtest_of(days: int) -> Backtest:
     def outcome(name: str, peak_kw: float, second_kwh: float, demand_charge: float) -> Outcome:
         kw = random.uniform(0, peak_kw, days * 288)
         wanted, delivered = np.array([10.0, 30.0]), np.array([10.0, second_kwh])
-        return Outcome(name, kw, kw, wanted, delivered, peak_kw, 0, 100, 0, demand_charge, 20, 5 * (30 - second_kwh))
+        return Outcome(
+            name, kw, kw, 0 * kw, wanted, delivered, peak_kw, 0, 100, 0, demand_charge, 20, 5 * (30 - second_kwh)
+        )
 
     outcomes = [
         outcome("planner", 50, 26, 180),
@@ -47,7 +49,19 @@ def backtest_of(days: int) -> Backtest:
     ]
     visits = [Visit(name, START, START + timedelta(hours=3), kwh) for name, kwh in (("full", 10), (ODD, 30))]
     sizing = {"planner": [(50, 0.9), (60, 0.995), (80, 1.0)], HINDSIGHT: [(50, 1.0), (60, 1.0), (80, 1.0)]}
-    return Backtest(ODD, "$", START, 50, random.uniform(-0.1, 0.4, days * 288), visits, outcomes, sizing, [ODD])
+    return Backtest(
+        ODD,
+        "$",
+        START,
+        50,
+        random.uniform(-0.1, 0.4, days * 288),
+        visits,
+        outcomes,
+        sizing,
+        np.zeros(days * 288),
+        0,
+        [ODD],
+    )
 
 
 def test_three_years_fit_a_small_page_that_answers_the_operators_question(tmp_path):
