@@ -69,7 +69,7 @@ class Plant:
         await asyncio.gather(*map(self._write, self._orders))
 
     async def leave(self) -> None:
-        """While the wires are still served. A battery goes back to its own settings, and an export limit holds alone."""
+        """While the wires are still served: a battery returns to its own settings, and an export limit holds alone."""
         curtailments = self._controller.arrays.unattended_kw().items()
         orders = [
             *map(self._hand_back, self.batteries),

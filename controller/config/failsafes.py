@@ -83,7 +83,7 @@ def _with_batteries(
             circuit = by_id[name]
             other_a = (circuit.other_load_a or 0.0) + battery.max_kw * a_per_kw
             if other_a > min(circuit.limit_a or other_a, (circuit.limit_kw or 1e9) * a_per_kw) + ROUNDING:
-                mend = f'it has no watchdog, and with the other load that overloads circuit "{name}"; lower it on the device'
+                mend = f'without a watchdog, that and the other load overload circuit "{name}"; lower it on the device'
                 raise Mistake(("battery", index, "max_kw"), battery.max_kw, f"{mend} and here")
             by_id[name], name = circuit.model_copy(update={"other_load_a": other_a}), circuit.parent
     return list(by_id.values())

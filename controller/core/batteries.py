@@ -1,4 +1,4 @@
-"""The one battery dispatch. Whichever policy sets the band for the site's import, this keeps to it, within the limits."""
+"""The one battery dispatch. Whichever policy sets the band for the site's import, this keeps to it."""
 
 import math
 from collections import defaultdict
@@ -101,10 +101,11 @@ class Batteries:
         for name, battery in self.each.items():
             reading = readings.get(name)
             battery.soc = battery.power_kw = None
-            if reading and now_s - reading.at_s <= max(STALE_S, 2.5 * self._cycle_s):
-                if reading.soc is not None and reading.power_kw is not None and 0 <= reading.soc <= 1:
-                    is_plausible = abs(reading.power_kw) <= 1.5 * battery.config.max_kw
-                    battery.soc, battery.power_kw = (reading.soc, reading.power_kw) if is_plausible else (None, None)
+            if reading is None or now_s - reading.at_s > max(STALE_S, 2.5 * self._cycle_s):
+                continue
+            soc, power_kw = reading.soc, reading.power_kw
+            if soc is not None and power_kw is not None and 0 <= soc <= 1 and abs(power_kw) <= 1.5 * battery.config.max_kw:
+                battery.soc, battery.power_kw = soc, power_kw
 
     def claims(self) -> dict[int, float]:
         """What to take off each limit: charging that no meter shows, and discharge that may not be counted on."""

@@ -26,6 +26,7 @@ from simulator.motorists import Motorists
 from simulator.visits import Visit
 
 PUBLISHED_AT_H = 13  # when tomorrow's prices become known
+A_MOMENT_S = 0.001  # after which the cars are measured again, at what the first cycle of a step offered them
 STEPS_A_DAY = 86_400 // STEP_S
 
 
@@ -92,7 +93,7 @@ class Replay:
                 self._cycle(step, now)
                 self._consult(step, now)
             if busy or (replans and not self._sets_rates):
-                self._cycle(step, now)
+                self._cycle(step, now, A_MOMENT_S)
             self._charge(step, now)
             if step % STEPS_A_DAY == STEPS_A_DAY - 1:
                 day_done()
@@ -139,8 +140,8 @@ class Replay:
                 published = Series(prices.starts_s[:known], prices.ends_s[:known], prices.values[:known])
                 self.controller.tariff.use_file(published)
 
-    def _cycle(self, step: int, now: datetime) -> None:
-        now_s, meters = float(step * STEP_S), {}
+    def _cycle(self, step: int, now: datetime, later_s: float = 0.0) -> None:
+        now_s, meters = step * STEP_S + later_s, {}
         readings = {name: bay.reading(now_s) for name, bay in self._bays.items()}
         if self._meter:
             meters[self._meter] = self._meter_reading(step, now_s)
