@@ -10,6 +10,7 @@ from policies.fang.table import Table
 from policies.plain import Plain
 from policies.reservations.posted import UsualStayPrice
 from policies.sarsa import Sarsa
+from policies.sarsa_binary import BinarySarsa
 
 Factory = Callable[[int], Policy]
 
@@ -29,6 +30,7 @@ def _storage_prices(seed: int) -> Policy:
 PRICING: Mapping[str, Factory] = {
     "flat": lambda seed: Plain(),
     "sarsa": Sarsa,
+    "sarsa-binary": BinarySarsa,
     "mcts": UsualStayPrice,
     "storage-dp": _storage_prices,
     "vi": lambda seed: HourlyPrices(Table, seed),
@@ -40,4 +42,5 @@ CHARGING: Mapping[str, Factory] = {
     "llf": lambda seed: Plain(),
     "planner": _planner,
     "sarsa": Sarsa,
+    "sarsa-binary": BinarySarsa,
 }
