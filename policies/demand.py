@@ -84,7 +84,10 @@ class DemandHistory:
         for _ in range(4):  # the levels and the slope each depend on the other
             at_reference_kwh = sold_kwh / np.maximum(0.1, 1 - elasticity * markup)
             precision = _PRIOR_PRECISION + float((at_reference_kwh / divisor_h) @ spread_h) / lump_kwh
-            fitted = (_PRIOR_PRECISION * assumed_elasticity + sales_lost) / precision
+            # Newton's step: far above the reference, plain substitution swings ever wider.
+            growth = np.maximum(0.0, markup) / np.maximum(0.1, 1 - elasticity * markup) * (elasticity * markup < 0.9)
+            bend = elasticity * float((growth * at_reference_kwh / divisor_h) @ spread_h) / lump_kwh
+            fitted = (_PRIOR_PRECISION * assumed_elasticity + sales_lost + bend * elasticity) / (precision + bend)
             elasticity = min(max(fitted, _LEAST_ELASTICITY), _MOST_ELASTICITY)
 
         any_day_kw = (at_reference_kwh + np.roll(at_reference_kwh, 24)) / (

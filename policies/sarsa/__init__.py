@@ -9,7 +9,7 @@ It departs from the paper so that it can run a real site from the first day:
   sensible values. Scaled steps and bounds keep the weights stable, in place of binary features and a vanishing step.
 - The price is posted before the driver is seen, so sales are expected from a demand curve that is estimated online.
 - Residual demand is valued against the published tariff, the risk of an early departure and the pressure on the limit.
-- Where a day's demand exceeds the limit, each sale is charged for the capacity that it takes from later drivers.
+- Where the coming demand exceeds the limit, each sale is charged for the capacity that it takes from later drivers.
 - Exploration stays within two steps of the greedy action, and cars wait only if cheaper hours have room for them.
 - The future is discounted over hours. The paper's 0.9 a minute cannot see the next tariff period.
 - Energy that is sold but not delivered is taken back out of the reward.

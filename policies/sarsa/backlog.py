@@ -9,7 +9,7 @@ from policies.arrays import Floats
 from policies.deadlines import due_curve
 
 _SHORTEST_PRESSURE_H = 2.0  # a burst shorter than this is over before a new car would feel it
-_MOST_PRESSURE = 1.25
+_MOST_PRESSURE = 1.1
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,8 +4,9 @@ import numpy as np
 
 from policies.api import Situation
 from policies.arrays import Floats
-from policies.demand import DemandHistory
+from policies.demand import DemandHistory, suiting_elasticity
 from policies.sarsa.backlog import plan_backlog, pressure, step_edges_h
+from policies.sarsa.scarcity import share_to_sell
 from policies.sarsa.value import LinearValue
 
 HORIZON_H = 8.0  # profit this far ahead counts 1/e
@@ -15,15 +16,14 @@ _WEIGHTS = {
     "sales": (1.0, 0.9, 1.1),  # expected in this slot, less the worth of the capacity that they take up
     "energy": (1.0, 0.8, 1.25),  # this slot's bill, and that of the backlog after it
     "waiting": (1.0, 0.5, 2.0),  # sales that an early departure would undo
-    "congestion": (0.6, 0.2, 3.0),  # sales that the limit may leave undelivered
+    "congestion": (0.3, 0.1, 3.0),  # sales that the limit may leave undelivered
     "overstated": (0.1, 0.0, 1.0),  # sales that the cars will turn out not to take
     "later_drivers": (1.0, 0.0, 3.0),  # their margin, which would otherwise be credited to the features above
 }
 SALES, ENERGY, WAITING, CONGESTION, OVERSTATED, LATER_DRIVERS = range(len(_WEIGHTS))
 
 _NEW_CAR_STEPS = 12  # an arriving car is costed at the tariff of the next three hours
-_CARRIED_OVER_H = 4.0  # of the limit's output may still be owed when the forecast ends
-_CONGESTION_POWER = 6  # a half-used limit costs next to nothing
+_CONGESTION_POWER = 24  # a limit that is three quarters claimed costs next to nothing
 
 
 def untrained_value() -> LinearValue:
@@ -38,13 +38,13 @@ class Features:
     add up, so the best price and the best total can be found apart.
     """
 
-    def __init__(self, situation: Situation, history: DemandHistory) -> None:
+    def __init__(self, situation: Situation, history: DemandHistory, stay_h: float) -> None:
         self.situation = situation
         self.tariff = np.array(situation.tariff_per_kwh, dtype=np.float64)
         self.edges_h = step_edges_h(situation)
         # A free site still needs a scale for money.
         sale_per_kwh = situation.prices.base or situation.prices.ceiling / 2 or 1.0
-        self.demand = history.curve(sale_per_kwh, _elasticity_that_suits(sale_per_kwh, float(self.tariff.mean())))
+        self.demand = history.curve(sale_per_kwh, suiting_elasticity(sale_per_kwh, float(self.tariff.mean())))
         self.arriving_kw = self.demand.ahead_kw(situation.now, self.edges_h[:-1])
         self.backlog = backlog = plan_backlog(
             situation, self.tariff, self.edges_h, _WEIGHTS["waiting"][0] * sale_per_kwh
@@ -52,7 +52,7 @@ class Features:
         self._congestion_per_kwh = sale_per_kwh * pressure(situation) ** _CONGESTION_POWER
 
         backlog_kwh = backlog.remaining_kwh.sum()
-        self._scarcity_per_kwh = self._worth_of_capacity_per_kwh(backlog_kwh)
+        self._scarcity_per_kwh = self._worth_of_capacity_per_kwh(backlog_kwh, stay_h)
         discounted_h = -HORIZON_H * np.diff(np.exp(-self.edges_h / HORIZON_H))
         self.of_state = np.zeros(len(_WEIGHTS))
         self.of_state[ENERGY] = -backlog.bill
@@ -89,19 +89,20 @@ class Features:
         rows[:, SALES] = totals_kw * self.situation.slot_h * self._scarcity_per_kwh
         return rows
 
-    def _worth_of_capacity_per_kwh(self, backlog_kwh: float) -> float:
-        """The added cost at which the coming day's sales would just fit under the limit; 0 if they fit anyway.
+    def _worth_of_capacity_per_kwh(self, backlog_kwh: float, stay_h: float) -> float:
+        """The added cost at which the coming sales would just fit under the limit; 0 if they fit anyway.
 
         Pressure alone reacts only once the site is full, so the price would swing and most energy be sold cheaply.
         """
-        room_kwh = max(0.0, self.situation.limit_kw * (self.edges_h[-1] + _CARRIED_OVER_H) - backlog_kwh)
-        wanted_kwh = self.arriving_kw @ np.diff(self.edges_h)
-        return max(0.0, self.demand.cost_that_sells(float(room_kwh / wanted_kwh)) - float(self.tariff.mean()))
-
-
-def _elasticity_that_suits(price_per_kwh: float, cost_per_kwh: float) -> float:
-    """The elasticity at which this price is the most profitable: until drivers show otherwise, trust the operator."""
-    return price_per_kwh / max(price_per_kwh - cost_per_kwh, price_per_kwh / 2)
+        limit_kw, demand, cost_per_kwh = self.situation.limit_kw, self.demand, float(self.tariff.mean())
+        share = share_to_sell(
+            wanted_kwh=(self.arriving_kw * np.diff(self.edges_h)).cumsum(),
+            supply_kwh=limit_kw * self.edges_h[1:],
+            backlog_kwh=backlog_kwh,
+            stay_kwh=limit_kw * stay_h,
+            unlimited=float(demand.share(np.array(cost_per_kwh))) / 2,
+        )
+        return max(0.0, demand.cost_that_sells(max(0.0, share)) - cost_per_kwh)
 
 
 def _running_total(values: Floats) -> Floats:

@@ -11,10 +11,11 @@ from policies.arrays import Floats, checked
 from policies.demand import DemandHistory
 from policies.sarsa.actions import PRICE_STRIDE, candidate_prices, candidate_totals_kw, epsilon_greedy
 from policies.sarsa.features import HORIZON_H, Features, untrained_value
+from policies.sarsa.scarcity import UsualStay
 
 VERSION = 1
 
-_FIRST_PRICE_EPSILON, _LAST_PRICE_EPSILON = 0.4, 0.1
+_FIRST_PRICE_EPSILON, _LAST_PRICE_EPSILON = 0.4, 0.04
 _TOTAL_EPSILON = 0.01  # each try pauses or starts a car
 _LONGEST_GAP_H = 1.0  # after a longer silence, or a clock set back, what happened cannot be tied to an action
 _DEMAND_WINDOW_H = 0.25  # over which utilities average the peak
@@ -40,6 +41,7 @@ class Sarsa:
         self._random = Random(seed)
         self._value = untrained_value()
         self._history = DemandHistory()
+        self._stay = UsualStay()
         self._peak_kw = 0.0
         self._recent_kw = 0.0
         self._running: Features | None = None
@@ -48,8 +50,10 @@ class Sarsa:
     def advise(self, situation: Situation) -> Advice:
         running, self._running = self._running, None
         self._learn(running, situation)
-        self._running = features = Features(situation, self._history)
-        return Advice(self._price_per_kwh(features), self._total_kw(features))
+        self._stay.watch(situation)
+        self._running = features = Features(situation, self._history, self._stay.hours)
+        price, best = self._price_and_best(features)
+        return Advice(price, self._total_kw(features), best_per_kwh=None if price == best else best)
 
     def learned(self) -> dict[str, Any]:
         return {
@@ -68,13 +72,15 @@ class Sarsa:
         self._value, self._history, self._peak_kw = value, history, peak_kw
         self._running = self._finished = None
 
-    def _price_per_kwh(self, features: Features) -> float:
+    def _price_and_best(self, features: Features) -> tuple[float, float]:
         if not features.situation.price_due:
-            return features.situation.posted_per_kwh
+            return features.situation.posted_per_kwh, features.situation.posted_per_kwh
         prices = candidate_prices(features)
         epsilon = _LAST_PRICE_EPSILON + (_FIRST_PRICE_EPSILON - _LAST_PRICE_EPSILON) * features.demand.doubt
         values = features.of_prices(prices) @ self._value.weights
-        return float(prices[epsilon_greedy(values, epsilon, self._random, PRICE_STRIDE)])
+        return float(prices[epsilon_greedy(values, epsilon, self._random, PRICE_STRIDE)]), float(
+            prices[values.argmax()]
+        )
 
     def _total_kw(self, features: Features) -> float | None:
         totals_kw = candidate_totals_kw(features, self._peak_kw)

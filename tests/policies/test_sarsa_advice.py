@@ -7,6 +7,7 @@ import pytest
 
 from policies.api import Need, PriceRange, Sale
 from policies.sarsa import Sarsa
+from policies.sarsa_binary import BinarySarsa
 from tests.policies.sites import MONDAY, situation
 
 DEAR_FOR_AN_HOUR = (0.30,) * 4 + (0.10,) * 92
@@ -28,6 +29,12 @@ def test_first_price_is_the_base_and_exploration_stays_near_it() -> None:
     prices = first_prices()
     assert median(prices) == pytest.approx(0.40)
     assert 0.35 < min(prices) < 0.40 < max(prices) < 0.45
+
+
+def test_experiment_names_the_price_that_it_departs_from() -> None:
+    advice = [Sarsa(seed).advise(situation()) for seed in range(41)]
+    assert {each.best_per_kwh for each in advice if each.price_per_kwh != 0.40} == {0.40}
+    assert {each.best_per_kwh for each in advice if each.price_per_kwh == 0.40} == {None}
 
 
 def test_dear_hours_raise_the_price() -> None:
@@ -86,8 +93,9 @@ def test_nobody_waits_if_starting_together_would_set_a_new_peak() -> None:
         {"sales": (Sale(0, 0.40, arrival=True), Sale(-150, 0.40, arrival=False))},
     ],
 )
-def test_odd_site_gets_advice_within_its_bounds(oddity: dict[str, Any]) -> None:
-    sarsa = Sarsa(seed=1)
+@pytest.mark.parametrize("kind", [Sarsa, BinarySarsa])
+def test_odd_site_gets_advice_within_its_bounds(oddity: dict[str, Any], kind: type[Sarsa | BinarySarsa]) -> None:
+    sarsa = kind(seed=1)
     usual = {"needs": (OVERNIGHT, HURRIED), "sales": (Sale(8, 0.40, arrival=True),), "delivered_kwh": 4}
     for slot in range(30):
         now = situation(now=MONDAY + timedelta(minutes=15 * slot), **usual | oddity)
@@ -95,4 +103,4 @@ def test_odd_site_gets_advice_within_its_bounds(oddity: dict[str, Any]) -> None:
         assert advice.price_per_kwh is not None
         assert now.prices.floor <= advice.price_per_kwh <= now.prices.ceiling
         assert 0 <= (advice.total_kw or 0) <= now.limit_kw
-    Sarsa(seed=1).restore(json.loads(json.dumps(sarsa.learned(), allow_nan=False)))
+    kind(seed=1).restore(json.loads(json.dumps(sarsa.learned(), allow_nan=False)))

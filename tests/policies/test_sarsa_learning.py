@@ -114,6 +114,15 @@ def test_damaged_state_is_refused_and_changes_nothing(path: str, damage: Any) ->
     assert sarsa.learned() == Sarsa(seed=1).learned()
 
 
-def test_only_sarsa_has_state_to_keep() -> None:
-    for catalogue in (PRICING, CHARGING):
-        assert [name for name, make in catalogue.items() if isinstance(make(0), Learner)] == ["sarsa"]
+@pytest.mark.parametrize("name", ["sarsa", "sarsa-binary"])
+def test_config_can_name_it_for_price_and_rate_and_its_state_is_kept(name: str) -> None:
+    assert isinstance(PRICING[name](0), Learner)
+    assert isinstance(CHARGING[name](0), Learner)
+
+
+def test_elasticity_is_found_at_prices_far_above_the_reference() -> None:
+    history = DemandHistory()
+    for day in range(40):
+        price = 0.64 + 0.08 * (day % 2)
+        history.record(MONDAY + timedelta(weeks=day), 1, price, [0.01] * round(1e5 * (0.80 - price)))
+    assert history.curve(0.40, assumed_elasticity=0.7).elasticity == pytest.approx(1.0, abs=0.03)
