@@ -84,6 +84,8 @@ class DemandHistory:
         for _ in range(4):  # the levels and the slope each depend on the other
             at_reference_kwh = sold_kwh / np.maximum(0.1, 1 - elasticity * markup)
             precision = _PRIOR_PRECISION + float((at_reference_kwh / divisor_h) @ spread_h) / lump_kwh
+            if abs(precision * elasticity - _PRIOR_PRECISION * assumed_elasticity - sales_lost) < 1e-6:
+                break
             # Newton's step: far above the reference, plain substitution swings ever wider.
             growth = np.maximum(0.0, markup) / np.maximum(0.1, 1 - elasticity * markup) * (elasticity * markup < 0.9)
             bend = elasticity * float((growth * at_reference_kwh / divisor_h) @ spread_h) / lump_kwh

@@ -8,7 +8,8 @@ from policies.arrays import Floats
 from policies.sarsa.features import ENERGY, Features
 
 _PRICE_MULTIPLES = np.arange(201) / 50  # of the base price, in steps of 2%
-PRICE_STRIDE = 3  # drivers' reaction to less than 6% would take months to see
+_NARROW_STRIDE, _WIDE_STRIDE = 3, 5  # drivers' reaction to less than 6% would take months to see
+SETTLED_DOUBT = 0.12  # the elasticity is then good to about 0.15, and experiments become small and rare
 _USABLE_SHARE = 0.8  # of the room in cheaper hours, since it is only a forecast
 _PEAK_TOLERANCE = 1.05
 
@@ -16,6 +17,10 @@ _PEAK_TOLERANCE = 1.05
 def candidate_prices(features: Features) -> Floats:
     prices = features.situation.prices
     return np.unique(np.clip(features.demand.reference_per_kwh * _PRICE_MULTIPLES, prices.floor, prices.ceiling))
+
+
+def price_stride(doubt: float) -> int:
+    return _WIDE_STRIDE if doubt > 0.8 * SETTLED_DOUBT else _NARROW_STRIDE
 
 
 def candidate_totals_kw(features: Features, peak_kw: float) -> Floats:
@@ -33,6 +38,8 @@ def candidate_totals_kw(features: Features, peak_kw: float) -> Floats:
     waiting_kwh = backlog.remaining_kwh[::-1].cumsum()
     last_leaves_h = np.maximum.accumulate(backlog.hours_left[::-1])
     fits = waiting_kwh <= np.interp(last_leaves_h, features.edges_h, room_kwh)
+    if not fits.any():
+        return np.array([full_kw])
     lower_kw = np.unique(np.maximum(features.serving_kw[-2::-1][fits], situation.least_kw))
     totals_kw = np.concatenate(([full_kw], lower_kw[lower_kw < full_kw][::-1]))
 

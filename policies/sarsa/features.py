@@ -1,11 +1,14 @@
 """The features of Q: each an amount of money, signed so that more is better."""
 
+from statistics import fmean
+
 import numpy as np
 
 from policies.api import Situation
 from policies.arrays import Floats
 from policies.demand import DemandHistory, suiting_elasticity
 from policies.sarsa.backlog import plan_backlog, pressure, step_edges_h
+from policies.sarsa.experiments import Experiments
 from policies.sarsa.scarcity import share_to_sell
 from policies.sarsa.value import LinearValue
 
@@ -38,18 +41,24 @@ class Features:
     add up, so the best price and the best total can be found apart.
     """
 
-    def __init__(self, situation: Situation, history: DemandHistory, stay_h: float) -> None:
+    def __init__(
+        self, situation: Situation, history: DemandHistory, experiments: Experiments, stay_h: float, rush: float
+    ) -> None:
         self.situation = situation
         self.tariff = np.array(situation.tariff_per_kwh, dtype=np.float64)
         self.edges_h = step_edges_h(situation)
+        self._mean_per_kwh = fmean(situation.tariff_per_kwh)
         # A free site still needs a scale for money.
         sale_per_kwh = situation.prices.base or situation.prices.ceiling / 2 or 1.0
-        self.demand = history.curve(sale_per_kwh, suiting_elasticity(sale_per_kwh, float(self.tariff.mean())))
-        self.arriving_kw = self.demand.ahead_kw(situation.now, self.edges_h[:-1])
+        assumed_elasticity = suiting_elasticity(sale_per_kwh, self._mean_per_kwh)
+        self.demand = experiments.curve(history, sale_per_kwh, assumed_elasticity)
+        self.usual_kw = self.demand.ahead_kw(situation.now, self.edges_h[:-1])
+        self.arriving_kw = rush * self.usual_kw
         self.backlog = backlog = plan_backlog(
             situation, self.tariff, self.edges_h, _WEIGHTS["waiting"][0] * sale_per_kwh
         )
-        self._congestion_per_kwh = sale_per_kwh * pressure(situation) ** _CONGESTION_POWER
+        self._new_car_per_kwh = fmean(situation.tariff_per_kwh[:_NEW_CAR_STEPS])
+        self._congestion_per_kwh = sale_per_kwh * pressure(backlog, situation.limit_kw) ** _CONGESTION_POWER
 
         backlog_kwh = backlog.remaining_kwh.sum()
         self._scarcity_per_kwh = self._worth_of_capacity_per_kwh(backlog_kwh, stay_h)
@@ -77,7 +86,7 @@ class Features:
         sold_kwh = self.arriving_kw[0] * self.situation.slot_h * self.demand.share(prices_per_kwh)
         rows = np.zeros((len(prices_per_kwh), len(_WEIGHTS)))
         rows[:, SALES] = sold_kwh * (prices_per_kwh - self._scarcity_per_kwh)
-        rows[:, ENERGY] = -sold_kwh * self.tariff[:_NEW_CAR_STEPS].mean()
+        rows[:, ENERGY] = -sold_kwh * self._new_car_per_kwh
         rows[:, CONGESTION] = -sold_kwh * self._congestion_per_kwh
         return rows
 
@@ -94,7 +103,7 @@ class Features:
 
         Pressure alone reacts only once the site is full, so the price would swing and most energy be sold cheaply.
         """
-        limit_kw, demand, cost_per_kwh = self.situation.limit_kw, self.demand, float(self.tariff.mean())
+        limit_kw, demand, cost_per_kwh = self.situation.limit_kw, self.demand, self._mean_per_kwh
         share = share_to_sell(
             wanted_kwh=(self.arriving_kw * np.diff(self.edges_h)).cumsum(),
             supply_kwh=limit_kw * self.edges_h[1:],

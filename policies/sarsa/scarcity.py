@@ -10,6 +10,8 @@ from policies.arrays import Floats
 
 _STAY_MEMORY_H = 24.0
 _FIRST_STAY_H = 4.0
+_RUSH_MEMORY_H = 24.0
+_RUSH_PRIOR_SALES = 50.0  # days differ by about a seventh
 _FULLEST, _EMPTIEST = 1.0, 0.08  # the backlog to plan for, as shares of what the limit delivers in a usual stay
 
 
@@ -34,6 +36,22 @@ class UsualStay:
     @property
     def hours(self) -> float:
         return self._kwh_hours / self._kwh if self._kwh > 1e-9 else _FIRST_STAY_H
+
+
+@dataclass(slots=True)
+class Rush:
+    """How the last hours' sales compare with the usual, counted in sales. It is not saved either."""
+
+    _sold: float = 0.0
+    _expected: float = 0.0
+
+    def record(self, elapsed_h: float, sold: float, expected: float) -> None:
+        kept = math.exp(-elapsed_h / _RUSH_MEMORY_H)
+        self._sold, self._expected = kept * self._sold + sold, kept * self._expected + expected
+
+    @property
+    def factor(self) -> float:
+        return (self._sold + _RUSH_PRIOR_SALES) / (self._expected + _RUSH_PRIOR_SALES)
 
 
 def share_to_sell(

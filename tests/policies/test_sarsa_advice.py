@@ -28,7 +28,7 @@ def total_kw(peak_kw: float = 100, **changes: Any) -> float | None:
 def test_first_price_is_the_base_and_exploration_stays_near_it() -> None:
     prices = first_prices()
     assert median(prices) == pytest.approx(0.40)
-    assert 0.35 < min(prices) < 0.40 < max(prices) < 0.45
+    assert 0.31 < min(prices) < 0.40 < max(prices) < 0.49
 
 
 def test_experiment_names_the_price_that_it_departs_from() -> None:

@@ -100,6 +100,7 @@ def test_knowledge_survives_a_restart() -> None:
         ("value.updates", 10**400),
         ("demand", {}),
         ("demand.sums", [[1.0], [1.0, 2.0]]),
+        ("experiments.sums", [1.0, math.nan]),
         ("peak_kw", math.inf),
     ],
     ids=lambda part: str(part)[:16],

@@ -33,7 +33,7 @@ class Effort:
     shift_days: int
 
 
-QUICK, FULL = Effort(1, (200, 400, 600), 8, 6, 7), Effort(3, (200, 300, 400, 500, 600), 14, 10, 21)
+QUICK, FULL = Effort(1, (200, 600), 14, 7, 7), Effort(3, (200, 300, 400, 500, 600), 14, 7, 14)
 
 
 def run(setting: Setting) -> Findings:
