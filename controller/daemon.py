@@ -36,6 +36,7 @@ from controller.store.records import Records
 from controller.store.state_dir import CannotStart
 from controller.store.store import Store
 from controller.tls import chargers_context
+from controller.upstream import Upstream
 from controller.web import Web
 from drivers.clock import Clock
 
@@ -60,6 +61,7 @@ class Daemon:
             stack.push_async_callback(self._store.close)
             self._assemble(await self._store.open())
             stack.push_async_callback(self._save_everything)
+            await stack.enter_async_context(self._upstream.opened())
             await self._open_ports(stack)
             async with asyncio.TaskGroup() as group:
                 jobs = [self.loop.run(self._cycle), self.devices.run(), self._policies.run(), self._keep_records()]
@@ -101,6 +103,7 @@ class Daemon:
         desk = FrontDesk(controller.book, recorder, clock, loop.hurry)
         self.devices = Devices(config, controller.site, clock, desk, loop.hurry)
         self.devices.recall_traits(stored.state)
+        self._upstream = Upstream(config, self.devices.ocpp, clock)
         self._policies = PolicyRunner(controller, recorder, clock)
         self._housekeeping = Housekeeping(controller, self._store, recorder, stored.state)
         self._files, self.plant = SiteFiles(controller), Plant(controller, self.devices.modbus, recorder)
@@ -144,6 +147,7 @@ class Daemon:
     def _troubles(self) -> Iterator[Alarm]:
         yield from device_alarms(self.controller.cycle)
         yield from self.devices.alarms()
+        yield from self._upstream.alarms()
         yield from self.controller.usher.alarms()
         yield from self._policies.alarms()
         if problem := self.controller.clock.problem:

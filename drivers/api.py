@@ -1,5 +1,6 @@
 """What every driver offers the controller, and what it may ask of it."""
 
+import math
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
@@ -58,6 +59,7 @@ class ChargerReading:
     failsafe_refused: bool = False  # so one that it confirmed earlier can no longer be counted on
     takes_watts: bool = False  # it follows a grant's `limit_w`
     grants_pass_on: bool = False  # to the next car, although it keeps transactions
+    cap_a: float = math.inf  # the most that the charger's back office allows
     # Of a bidirectional charger.
     soc: float | None = None
     export_wh: int | None = None

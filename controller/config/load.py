@@ -25,6 +25,7 @@ PATH_KEYS = (
     ("forecast", "load_file"),
     ("reservations", "policy_file"),
     *(("ocpp", key) for key in ("cert_file", "key_file", "client_ca_file")),
+    *(("back_office", key) for key in ("ca_file", "cert_file", "key_file")),
     *(("mqtt", key) for key in ("ca_file", "cert_file", "key_file")),
 )  # relative to the config
 

@@ -17,6 +17,8 @@ PLACES = (
     ("http", "token"),
     ("mqtt", "password"),
     ("charger", EACH, "password"),
+    ("charger", EACH, "back_office_password"),
+    ("back_office", "password"),
     ("access", "tokens"),
     ("pricing", "group", EACH, "tokens"),
 )

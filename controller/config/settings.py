@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
+from controller.config.back_office import BackOfficeConfig
 from controller.config.failsafes import check_failsafes
 from controller.config.fields import (
     Address,
@@ -137,6 +138,7 @@ class Config(Section):
     site: SiteConfig
     http: HttpConfig = HttpConfig()
     ocpp: OcppConfig = OcppConfig()
+    back_office: BackOfficeConfig | None = None
     mqtt: MqttConfig | None = None
     access: AccessConfig = AccessConfig()
     tariff: TariffConfig = TariffConfig()
@@ -157,9 +159,10 @@ class Config(Section):
         secrets: dict[str, Any] = {
             "http": {"token"},
             "mqtt": {"password"},
+            "back_office": {"password"},
             "access": {"tokens"},
             "pricing": {"group": {"__all__": {"tokens"}}},
-            "charger": {"__all__": {"password"}},
+            "charger": {"__all__": {"password", "back_office_password"}},
         }
         return dict(plain(self.model_dump(exclude=secrets, exclude_none=True)))
 
@@ -218,6 +221,12 @@ class Config(Section):
                 )
         if self.v2g.min_soc >= self.v2g.max_soc:
             raise Mistake(("v2g", "min_soc"), self.v2g.min_soc, f"it must be below max_soc, {self.v2g.max_soc:g}")
+        return self
+
+    @model_validator(mode="after")
+    def _one_party_authorises(self) -> Self:
+        if self.back_office and self.access.mode != "open":
+            raise Mistake(("access", "mode"), self.access.mode, "remove it: the back office decides who may charge")
         return self
 
     @model_validator(mode="after")

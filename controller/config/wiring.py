@@ -25,6 +25,7 @@ from drivers.modbus.url import TcpUrl, parse_url
 
 OCPP = "ocpp"
 OCPP_HABITS = (
+    "back_office_password",
     "spreads_watts",
     "writes_per_day",
     "bare_time_zone",
@@ -83,6 +84,7 @@ class ChargerConfig(Section):
     circuit: Name
     password: Secret | None = None
     allow_no_password: bool = False
+    back_office_password: Secret | None = None
     security_profile: Literal[1, 2, 3] = 1
     certificate_name: str | None = None
     url: ModbusUrl | None = None

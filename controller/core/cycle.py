@@ -77,6 +77,7 @@ class Cycle:
             for name, connector in site.connectors.items()
         }
         self.test_caps_a: dict[str, float] = {}  # by connector, while an installer tests it
+        self._office_caps_a: dict[str, float] = {}  # by connector
         self._take_rules(config)
 
     def reconfigure(self, config: Config, site: Site) -> None:
@@ -96,6 +97,7 @@ class Cycle:
         for name, outlet in self.outlets.items():
             visit = snapshot.visits.get(name)
             outlet.observe(snapshot.chargers.get(name), visit.transaction if visit else None, now_s)
+        self._office_caps_a = {name: reading.cap_a for name, reading in snapshot.chargers.items() if reading}
         room = self.guard.survey(outlets, snapshot.meters, snapshot.grid_limit_kw, now_s)
 
         targets: dict[Outlet, tuple[float, Reason]] = {}
@@ -146,6 +148,8 @@ class Cycle:
             return 0.0, Reason(Cause.NOT_AUTHORISED)
         if visit.mode in ("paused", "stopped"):
             return 0.0, Reason(Cause.HELD)
+        if self._office_cap_a(outlet) < outlet.connector.min_a:
+            return 0.0, Reason(Cause.BACK_OFFICE)
         if visit.booked_kw == 0:
             return 0.0, Reason(Cause.RESERVED)
         if visit.discharge_kw or visit.is_full:
@@ -153,17 +157,20 @@ class Cycle:
         if not outlet.steerable:
             cap = self.guard.cap(outlet)
             excess = any(room.left[number] < -EPSILON for number, _ in outlet.loads if number != POLICY_RATE)
-            limit_a = min(outlet.probe_a, cap[0] if cap else math.inf)
+            limit_a = min(outlet.probe_a, cap[0] if cap else math.inf, self._office_cap_a(outlet))
             probing = outlet.overdraw_a <= DEFIANCE_A < outlet.measured_a - limit_a and not outlet.unanswered_s
             return 0.0 if excess and not probing else limit_a, Reason(Cause.IGNORES_LIMIT)
         if outlet.car.must_rest(now_s):
             return 0.0, Reason(Cause.RESTING)
         return None
 
+    def _office_cap_a(self, outlet: Outlet) -> float:
+        return self._office_caps_a.get(outlet.connector.id, math.inf)
+
     def _bid(self, outlet: Outlet, car: Car, visit: Visit, now_s: float) -> Bid:
         connector, cap = outlet.connector, self.guard.cap(outlet)
         allowed_a = connector.max_a if cap is None else min(connector.max_a, cap[0])
-        allowed_a = min(allowed_a, self.test_caps_a.get(connector.id, math.inf))
+        allowed_a = min(allowed_a, self.test_caps_a.get(connector.id, math.inf), self._office_cap_a(outlet))
         priority = BOOSTED if visit.mode == "boosted" else connector.priority
         if visit.booked_kw:
             allowed_a, priority = min(allowed_a, round(visit.booked_kw / connector.kw(1, connector.phases), 6)), BOOKED
@@ -212,6 +219,8 @@ class Cycle:
             return Reason(Cause.BOOKED)
         if bid.share_a < bid.max_a and bid.max_a >= bid.min_a:
             return self.site.limits[room.reach_a(bid.loads, bid.fallback_a, bid.share_a)[1]].reason
+        if self._office_cap_a(outlet) <= bid.max_a < outlet.connector.max_a:
+            return Reason(Cause.BACK_OFFICE)
         if (cap := self.guard.cap(outlet)) and cap[0] <= bid.max_a < outlet.connector.max_a:
             return cap[1]
         return Reason(Cause.MAXIMUM if bid.max_a == outlet.connector.max_a else Cause.CAR_DRAWS_LESS)

@@ -7,7 +7,7 @@ import secrets
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from aiohttp import WSCloseCode, WSMsgType, web
+from aiohttp import ClientWebSocketResponse, WSCloseCode, WSMsgType, web
 
 from drivers.api import NotConfirmed
 from drivers.clock import Clock
@@ -42,8 +42,14 @@ class _Outstanding:
 
 
 class Link:
-    def __init__(self, socket: web.WebSocketResponse, clock: Clock, log: SparseLog) -> None:
-        self._socket, self._clock, self._log = socket, clock, log
+    def __init__(
+        self,
+        socket: web.WebSocketResponse | ClientWebSocketResponse,
+        clock: Clock,
+        log: SparseLog,
+        call_timeout_s: float = CALL_TIMEOUT_S,
+    ) -> None:
+        self._socket, self._clock, self._log, self._call_timeout_s = socket, clock, log, call_timeout_s
         self.heard_s = clock.monotonic()
         self.answers_pings = False
         self._closed = asyncio.Event()
@@ -126,7 +132,7 @@ class Link:
             raise NoAnswer("the link is closed")
         loop = asyncio.get_running_loop()
         try:
-            async with asyncio.timeout(CALL_TIMEOUT_S) as timeout:
+            async with asyncio.timeout(self._call_timeout_s) as timeout:
                 call = _Outstanding(next(self._ids), urgent, loop.time(), timeout, loop.create_future())
                 self._outstanding = call
                 await self._send([frames.CALL, call.id, action, payload])

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol
@@ -57,6 +58,7 @@ class Station:
         self.own_clock = ChargerClock(clock)
         self.identity: dict[str, str] = {}  # vendor, model, serial and firmware, as far as it has named them
         self.styles = GrantStyles(settings, clock)
+        self.cap_a: Callable[[int], float] = lambda connector: math.inf  # a back office's limit
         self.faulted = False
         self.takes_watts = settings.prefers_watts
         self.measurands: str | None = None  # the list that it last accepted
@@ -176,6 +178,7 @@ class Connector:
             failsafe_a=max(station.settings.failsafe_a, station.foreign_a) if station.failsafe_start else None,
             failsafe_refused=station.failsafe_refused or (station.failsafe_cleared and not contact.reachable),
             takes_watts=station.takes_watts,
+            cap_a=station.cap_a(self.number),
             grants_pass_on=station.styles.outlive_transactions,
         )
 

@@ -1,0 +1,1 @@
+"""Local controller mode: a back office authorises and bills, and load control stays here."""
