@@ -1,6 +1,7 @@
 """Admits chargers, and gives each socket to a connection that speaks its version."""
 
 import logging
+from contextlib import nullcontext
 
 from aiohttp import WSCloseCode, hdrs, web
 
@@ -11,6 +12,8 @@ from drivers.ocpp.doorman import Doorman
 from drivers.ocpp.link import CLOSE_TIMEOUT_S, MAX_FRAME_BYTES, Link
 from drivers.ocpp.settings import StationSettings
 from drivers.ocpp.station import Station
+from drivers.ocpp.upstream.account import Account
+from drivers.ocpp.upstream.relay import relayed
 from drivers.ocpp.v16.answers import Answers16
 from drivers.ocpp.v16.commands import Commands16
 
@@ -24,6 +27,7 @@ class OcppServer:
         self._clock, self._desk = clock, desk
         self._stations: dict[str, Station] = {}
         self.doorman = Doorman(self._stations, clock)
+        self.accounts: dict[str, Account] = {}  # of the chargers that have a back office
         self._stopping = False
         self.app = web.Application()
         self.app.router.add_get("/{path:.*}", self._serve)
@@ -67,10 +71,13 @@ class OcppServer:
         if socket.ws_protocol is None:
             station.log.warn("names no OCPP version; assuming 1.6")
         link = Link(socket, self._clock, station.log)
-        connection = Connection(station, link, Answers16(station, self._desk), Commands16(station, link))
-        station.connected(connection)
-        log.info("charger %s: connected", station.settings.id)
-        await connection.run()
+        local, commands = Answers16(station, self._desk), Commands16(station, link)
+        account, protocol = self.accounts.get(station.settings.id), socket.ws_protocol or "ocpp1.6"
+        async with relayed(account, protocol, link, local) if account else nullcontext(local) as answers:
+            connection = Connection(station, link, answers, commands)
+            station.connected(connection)
+            log.info("charger %s: connected", station.settings.id)
+            await connection.run()
         if station.contact is connection:
             log.info("charger %s: disconnected", station.settings.id)
 
