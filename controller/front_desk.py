@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 
+from controller.core.event_book import EventBook
 from controller.core.session_book import SessionBook
+from controller.price_texts import cost_of, offer_of
 from controller.recorder import Recorder
-from drivers.api import Admission, Sampled, Started, Stopped
+from drivers.api import Admission, CarNeed, Cost, Offer, Receipt, Sampled, Started, Stopped, TransactionEvent
 from drivers.clock import Clock
 from drivers.ocpp.frames import CallError
 
@@ -12,6 +14,7 @@ from drivers.ocpp.frames import CallError
 class FrontDesk:
     def __init__(self, book: SessionBook, recorder: Recorder, clock: Clock, on_change: Callable[[], None]) -> None:
         self._book, self._recorder, self._clock, self._on_change = book, recorder, clock, on_change
+        self._events = EventBook(book)
 
     def authorize(self, token: str) -> bool:
         return self._book.authorize(token)
@@ -27,7 +30,32 @@ class FrontDesk:
 
     async def stop(self, event: Stopped) -> None:
         self._book.stop(event, self._clock.now())
+        await self._store_bill()
+
+    async def _store_bill(self) -> None:
         stored = await self._recorder.commit()
         self._on_change()
         if not stored:  # the charger keeps the message, and repeats it
             raise CallError("InternalError", "The message was not stored")
+
+    async def report(self, event: TransactionEvent) -> Receipt:
+        standing = self._events.report(event, self._clock.now())
+        session = standing.session
+        if standing.is_over:
+            await self._store_bill()
+        elif session and session.id in self._book.unsaved:
+            await self._recorder.commit()
+            self._on_change()
+        accepted = session.authorised if session else event.token is None or self.authorize(event.token)
+        cost = cost_of(session) if session else None
+        return Receipt(standing.connector, accepted, standing.is_new, standing.is_current, standing.is_over, cost)
+
+    def need(self, need: CarNeed) -> bool:
+        return self._events.need(need, self._clock.now())
+
+    def offer(self, token: str | None) -> Offer:
+        return offer_of(*self._book.terms_for(token, self._clock.now()))
+
+    def cost(self, charger: str, transaction: str) -> Cost | None:
+        session = self._events.find(charger, transaction)
+        return cost_of(session) if session else None

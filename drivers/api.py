@@ -3,8 +3,9 @@
 import math
 from dataclasses import dataclass
 from datetime import datetime
+from decimal import Decimal
 from enum import StrEnum
-from typing import Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 PerPhase = tuple[float, float, float]
 
@@ -92,6 +93,11 @@ class Remote(Protocol):
 
     async def unlock(self) -> None: ...
 
+    async def reserve(self, reservation_id: int, token: str, until: datetime) -> None:
+        """Keep the connector for this token. The same id replaces a reservation."""
+
+    async def cancel_reservation(self, reservation_id: int) -> None: ...
+
 
 class Meter(Protocol):
     def reading(self) -> Measurement | None:
@@ -105,6 +111,7 @@ class Started:
     at: datetime | None  # by the charger's clock; None if it sent nothing readable
     meter_wh: int | None
     token: str | None
+    transaction: str | None = None  # if the charger names it
 
 
 @dataclass(frozen=True, slots=True)
@@ -131,6 +138,76 @@ class Admission:
     accepted: bool
 
 
+class Register(NamedTuple):
+    at: datetime | None
+    meter_wh: int
+    power_kw: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class TransactionEvent:
+    """News of a transaction that the charger names itself. It may be repeated, late or out of order."""
+
+    charger: str
+    transaction: str
+    connector: int | None  # it may be named only once
+    at: datetime | None
+    token: str | None = None
+    is_first: bool = False
+    is_last: bool = False
+    under_way: bool = False  # the charger lets the car charge, whether or not current flows
+    start: Register | None = None
+    registers: tuple[Register, ...] = ()  # oldest first
+
+
+@dataclass(frozen=True, slots=True)
+class CarNeed:
+    """What a car says of itself. None is not said."""
+
+    charger: str
+    connector: int
+    energy_kwh: float | None = None  # from now on
+    departure: datetime | None = None
+    soc: float | None = None  # from 0 to 1
+    target_soc: float | None = None
+    battery_kwh: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Offer:
+    """Prices to display, tax included."""
+
+    text: str
+    currency: str
+    per_kwh: Decimal
+    per_minute: Decimal
+    start_fee: Decimal
+    idle_per_minute: Decimal
+    idle_grace_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Cost:
+    """Of a session so far, or in the end."""
+
+    transaction: str
+    amount: Decimal
+    text: str
+    offer: Offer
+    meter_wh: int | None
+    is_idle: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Receipt:
+    connector: int | None
+    accepted: bool
+    is_new: bool  # this was the first news of the transaction
+    is_current: bool  # no later transaction has begun at its connector
+    is_over: bool
+    cost: Cost | None
+
+
 class Desk(Protocol):
     """Where a charger that keeps its own transactions reports them. Repeating a report has no second effect."""
 
@@ -143,3 +220,14 @@ class Desk(Protocol):
 
     async def stop(self, event: Stopped) -> None:
         """Return once the bill is stored."""
+
+    async def report(self, event: TransactionEvent) -> Receipt:
+        """Return once the session or the bill, if it leads to one, is stored."""
+
+    def need(self, need: CarNeed) -> bool:
+        """False if no session has begun there; it is then kept for the next."""
+
+    def offer(self, token: str | None) -> Offer:
+        """What a session that began now would cost."""
+
+    def cost(self, charger: str, transaction: str) -> Cost | None: ...

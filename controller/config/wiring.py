@@ -34,6 +34,7 @@ OCPP_HABITS = (
     "profile_kind",
     "grant_profile",
     "foreign_profiles",
+    "display_prices",
 )
 AC_MINIMUM_A = 6.0  # IEC 61851 has no signal for less
 
@@ -111,6 +112,7 @@ class ChargerConfig(Section):
     start_stop_scale: Annotated[Number, Field(ge=0.001, le=1000)] = 1
     profile_kind: Literal["auto", "absolute", "relative"] = "auto"
     grant_profile: Literal["auto", "transaction", "default", "single"] = "auto"
+    display_prices: bool = True
     foreign_profiles: Literal["clear_defaults", "clear_all", "ignore"] = "clear_defaults"
 
     @property

@@ -22,6 +22,17 @@ class Loan:
 
 
 @dataclass(frozen=True, slots=True)
+class CarWord:
+    """The need that follows from what the car itself has said, counted from the start."""
+
+    kwh: float | None = None
+    departure: datetime | None = None
+    named_energy: bool = False  # otherwise `kwh` follows its state of charge
+    target_soc: float = 1.0
+    first_soc: tuple[float, float] | None = None  # with the kWh that it had taken by then
+
+
+@dataclass(frozen=True, slots=True)
 class Session:
     id: str
     number: int  # the transaction id that we issued
@@ -51,6 +62,10 @@ class Session:
     loan: Loan | None = None
     mode: Mode | None = None  # as the operator has ordered
     clock_jump_s: float = 0.0  # how far our clock has jumped since the start
+    # As the car last told them.
+    soc: float | None = None  # from 0 to 1
+    battery_kwh: float | None = None
+    car_word: CarWord | None = None
 
     @property
     def energy_kwh(self) -> float:

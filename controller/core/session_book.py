@@ -13,6 +13,7 @@ from controller.core.power_tally import PowerTally
 from controller.core.price_board import PriceBoard
 from controller.core.session import Session
 from controller.core.site import Site
+from controller.core.terms import Terms
 from drivers.api import Sampled, Started, Stopped
 
 REMEMBERED = 16  # ended sessions of each charger, against which a repeated report is checked
@@ -83,7 +84,10 @@ class SessionBook:
             candidates += self._ended[event.charger]
         for session in candidates:
             same = (session.connector, session.reported_start, session.meter_start_wh, session.token)
-            if same == (name, event.at, event.meter_wh, event.token):
+            if same == (name, event.at, event.meter_wh, event.token) and event.transaction in (
+                None,
+                session.transaction,
+            ):
                 return session
         at = self._clock.believable(event.at, now)
         if running:
@@ -174,9 +178,25 @@ class SessionBook:
         self._last_number = max(self._last_number + 1, int((now - NUMBERED_FROM).total_seconds()) % 2**30)
         number, site = self._last_number, self._config.site
         session_id = uuid.uuid5(uuid.NAMESPACE_URL, f"{site.id}/{connector}/{number}/{now.isoformat()}")
-        terms = self._prices.terms_at(at, self._groups.get(token.casefold()) if token else None)
+        terms, _ = self.terms_for(token, at)
         session = Session(str(session_id), number, charger, connector, str(number), at, site.currency, terms, token)
         return session if self._clock.is_set else session.flagged(WRONG_CLOCK)
+
+    def aside(self, event: Started, now: datetime) -> Session:
+        """The draft for a start that must leave the open session alone. Connector 0 is unknown."""
+        name = self._connector_id(event.charger, event.connector) if event.connector else ""
+        session = self.draft(event.charger, name, self._clock.believable(event.at, now), now, event.token)
+        authorised = event.token is None or self.authorize(event.token)
+        return replace(session, authorised=authorised, meter_start_wh=event.meter_wh, reported_start=event.at)
+
+    def terms_for(self, token: str | None, at: datetime) -> tuple[Terms, str]:
+        """With their currency."""
+        group = self._groups.get(token.casefold()) if token else None
+        return self._prices.terms_at(at, group), self._config.site.currency
+
+    def number_of(self, session: Session) -> int | None:
+        connector = self._site.connectors.get(session.connector)
+        return connector.number if connector else None
 
     def stay_of(self, session: Session) -> timedelta:
         return self._clock.now - session.start_by_present_clock

@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 
 from drivers.api import Confirmation, Grant, NotConfirmed
 from drivers.ocpp.dialect import Answers, Commands
+from drivers.ocpp.display import Display
 from drivers.ocpp.foreign_profiles import Inspector, root_out
 from drivers.ocpp.frames import Call, CallError, Payload
 from drivers.ocpp.link import Link, NoAnswer
@@ -129,6 +130,8 @@ class Connection:
             tasks.create_task(self._keep_failsafe_installed())
             await self._failsafe_tried.wait()
             await self.commands.configure()
+            if isinstance(self._answers, Display):
+                tasks.create_task(self._answers.run())
             if isinstance(self.commands, Inspector):
                 await root_out(self._station, self.commands)
 

@@ -26,4 +26,5 @@ class StationSettings:
     start_stop_scale: Decimal = Decimal(1)  # for meterStart and meterStop
     profile_kind: str = "auto"  # or "absolute", "relative"
     grant_profile: str = "auto"  # or "transaction", "default", "single"
+    shows_prices: bool = False
     foreign_profiles: str = "clear_defaults"  # or "clear_all", "ignore"

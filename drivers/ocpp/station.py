@@ -16,6 +16,7 @@ from drivers.ocpp.dialect import Commands
 from drivers.ocpp.grant_styles import GrantStyles
 from drivers.ocpp.settings import StationSettings
 from drivers.ocpp.sparse_log import SparseLog
+from drivers.ocpp.v201.journal import Journal
 
 DRAWING_A, DRAWING_KW = 1.0, 0.2
 BELIEVED_INTERVALS = 2  # how long a measured current outranks the status before it
@@ -58,6 +59,7 @@ class Station:
         self.own_clock = ChargerClock(clock)
         self.identity: dict[str, str] = {}  # vendor, model, serial and firmware, as far as it has named them
         self.styles = GrantStyles(settings, clock)
+        self.journal = Journal()
         self.cap_a: Callable[[int], float] = lambda connector: math.inf  # a back office's limit
         self.faulted = False
         self.takes_watts = settings.prefers_watts
@@ -203,6 +205,12 @@ class Connector:
 
     async def unlock(self) -> None:
         await self._commands.unlock(self.number)
+
+    async def reserve(self, reservation_id: int, token: str, until: datetime) -> None:
+        await self._commands.reserve(self.number, reservation_id, token, until)
+
+    async def cancel_reservation(self, reservation_id: int) -> None:
+        await self._commands.cancel_reservation(reservation_id)
 
     @property
     def _commands(self) -> Commands:

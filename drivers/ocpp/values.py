@@ -54,6 +54,11 @@ def objects(value: object) -> list[Payload]:
     return [item for item in (value if isinstance(value, list) else [value]) if isinstance(item, dict)]
 
 
+def first(value: object) -> Payload:
+    """The object, or an empty one."""
+    return next(iter(objects(value)), {})
+
+
 def timestamp(at: datetime) -> str:
     """In whole seconds and with a Z, the one form that every charger reads."""
     return at.astimezone(UTC).isoformat(timespec="seconds").replace("+00:00", "Z")

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 
-from drivers.api import Desk, Sampled, Started, Status, Stopped
+from drivers.api import CarNeed, Desk, Sampled, Started, Status, Stopped
 from drivers.ocpp import values
+from drivers.ocpp.charge_level import charge_level
 from drivers.ocpp.frames import Call, CallError, Payload
 from drivers.ocpp.station import Station
 from drivers.ocpp.v16.meter_values import samples
@@ -110,6 +111,8 @@ class Answers16:
                         station.settings.id, connector.number, transaction, sample.at, sample.energy_wh, sample.power_kw
                     )
                 )
+        if transaction == connector.transaction and (soc := charge_level(payload.get("meterValue"))) is not None:
+            self._desk.need(CarNeed(station.settings.id, connector.number, soc=soc))
         return {}
 
     async def _start(self, payload: Payload, after_reply: ExitStack) -> Payload:
