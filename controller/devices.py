@@ -150,7 +150,7 @@ class Devices:
             start_stop_scale=Decimal(str(charger.start_stop_scale)),
             profile_kind=charger.profile_kind,
             grant_profile=charger.grant_profile,
-            shows_prices=charger.display_prices,
+            shows_prices=charger.display_prices and self._config.back_office is None,
             foreign_profiles=charger.foreign_profiles,
             meter_interval_s=self._config.ocpp.meter_interval_s,
             heartbeat_s=self._config.ocpp.heartbeat_s,

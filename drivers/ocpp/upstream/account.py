@@ -10,7 +10,7 @@ from drivers.ocpp.sparse_log import SparseLog
 from drivers.ocpp.station import Station
 from drivers.ocpp.upstream.journal import Journal
 from drivers.ocpp.upstream.limits import Limits
-from drivers.ocpp.upstream.tokens import Tokens
+from drivers.ocpp.upstream.tokens import Tokens, digest
 from drivers.ocpp.upstream.transaction_ids import TransactionIds
 
 AWAY_ALARM_S = 60.0
@@ -32,6 +32,16 @@ class Account:
         self.held: set[str | None] = set()  # transactions of which a message is set aside
         self.one_socket = asyncio.Lock()
         self._away: tuple[float, str] | None = None
+
+    def judge(self, transaction: str, token: str | None, accepted: bool) -> None:
+        """A stranger's card that is held to a running charge must not end it."""
+        notes = self.journal.notes
+        owner = notes["presented"].get(transaction)
+        if token and (owner is None or transaction in notes["refused"]):
+            self.journal.note("presented", transaction, digest(token))
+        elif token and digest(token) != owner:
+            return
+        self.journal.note("refused", transaction, None if accepted else True)
 
     def note_away(self, why: str) -> None:
         self._away = (self._away[0] if self._away else self.station.clock.monotonic()), why

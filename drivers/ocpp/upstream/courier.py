@@ -155,7 +155,7 @@ class Courier:
             account.ids.pair(ours, theirs)
         token, verdict = token_in(payload), part(reply, self._verdict_key)
         if verdict and ours and report.stage != "ended":
-            self._journal.note("refused", ours, None if is_accepted(verdict) else True)
+            account.judge(ours, token, is_accepted(verdict))
         self._failures = 0
         self._journal.strike_first()
         _settle(self._awaited.get(stored.number), reply)

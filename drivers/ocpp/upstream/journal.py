@@ -18,7 +18,7 @@ MOST_NOTES = {
     "running": 32,  # by connector: its transaction, and when that began
     "ids": 1000,  # the back office's id for each of ours
     "refused": 64,  # transactions that get no current
-    "presented": 64,  # transactions that have named a token
+    "presented": 64,  # by transaction: the digest of its token
     "ended": 64,  # which a late message must not open again
     "seen": 64,  # digests of the last starts and stops, since chargers repeat them
     "profiles": 64,

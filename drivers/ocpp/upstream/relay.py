@@ -94,24 +94,26 @@ class Relay:
         theirs, mark = None, digest(json.dumps([action, payload], sort_keys=True))
         if mark not in self._journal.notes["seen"]:
             self._follow(transaction, report, payload)
-            if token and report.stage != "ended" and self._is_first_token(transaction, report):
-                self._journal.note("refused", transaction, None if self._admits(token) else True)
+            if token and report.stage != "ended":
+                self._account.judge(transaction, token, self._admits(token))
             if (number := await self._journal.append(action, payload | named, mark)) is None:
                 raise CallError("InternalError", "The message was not stored")
             self._courier.wake.set()
             if token or report.stage != "updated":
                 theirs = await self._courier.answer_to(number)
-        accepted = report.stage == "ended" or transaction not in self._journal.notes["refused"]
+        notes = self._journal.notes
+        if token and notes["presented"].get(transaction) not in (None, digest(token)):
+            accepted = self._account.tokens.admits(token)
+        else:
+            accepted = report.stage == "ended" or transaction not in notes["refused"]
         return (self._verdict(accepted) if token or named else {}) | dict(sendable(theirs or {})) | named
-
-    def _is_first_token(self, transaction: str, report: Report) -> bool:
-        """A later one, such as a colleague's that is to stop the charge, must not end it by the offline rule."""
-        is_first = report.stage == "started" or transaction not in self._journal.notes["presented"]
-        self._journal.note("presented", transaction, True)
-        return is_first
 
     def _follow(self, transaction: str, report: Report, payload: Payload) -> None:
         station, limits = self._account.station, self._account.limits
+        held_at = next((each.number for each in station.connectors.values() if each.transaction == transaction), None)
+        if report.stage == "started" and held_at:  # some chargers count their ids from 1 after every boot
+            for topic in ("ended", "presented", "refused"):
+                self._journal.note(topic, transaction, None)
         if report.stage == "ended":
             limits.ended(transaction)
             self._journal.note("ended", transaction, True)
@@ -119,7 +121,7 @@ class Relay:
             at = station.instant(payload.get("timestamp"))
             began_s = at.timestamp() - station.own_clock.offset_s if at else math.inf
             limits.runs(
-                transaction, report.connector, began_s if report.stage == "started" else None, token_in(payload)
+                transaction, report.connector or held_at, began_s if report.stage == "started" else None, token_in(payload)
             )
 
     def _admits(self, token: str) -> bool:

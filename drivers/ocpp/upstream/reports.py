@@ -39,8 +39,7 @@ def token_in(payload: Payload) -> str | None:
 
 
 def part(payload: Payload, key: str) -> Payload:
-    """An empty one if it is missing or no object."""
-    return next(iter(values.objects(payload.get(key))), {})
+    return values.first(payload.get(key))
 
 
 def sendable(payload: Payload) -> Any:
