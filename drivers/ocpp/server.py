@@ -14,10 +14,9 @@ from drivers.ocpp.settings import StationSettings
 from drivers.ocpp.station import Station
 from drivers.ocpp.upstream.account import Account
 from drivers.ocpp.upstream.relay import relayed
-from drivers.ocpp.v16.answers import Answers16
-from drivers.ocpp.v16.commands import Commands16
+from drivers.ocpp.versions import VERSIONS
 
-SUBPROTOCOLS = ("ocpp1.6",)
+SUBPROTOCOLS = tuple(VERSIONS)
 
 log = logging.getLogger("drivers.ocpp")
 
@@ -71,8 +70,8 @@ class OcppServer:
         if socket.ws_protocol is None:
             station.log.warn("names no OCPP version; assuming 1.6")
         link = Link(socket, self._clock, station.log)
-        local, commands = Answers16(station, self._desk), Commands16(station, link)
         account, protocol = self.accounts.get(station.settings.id), socket.ws_protocol or "ocpp1.6"
+        local, commands = VERSIONS[protocol](station, self._desk, link)
         async with relayed(account, protocol, link, local) if account else nullcontext(local) as answers:
             connection = Connection(station, link, answers, commands)
             station.connected(connection)
