@@ -95,6 +95,8 @@ class DriverApi:
             "healthy": self._healthy(),
             "price": price_document(controller),
             "session": None,
+            "billed_elsewhere": bool(controller.config.back_office)
+            and controller.site.connectors[name].keeps_transactions,
         }
         session = controller.book.open.get(name)
         if ticket and (session is None or self._links.ticket(session) != ticket):

@@ -8,7 +8,8 @@ import { billView, messageView, priceView, progressView } from "./views.js";
 const AGAIN = "To charge here, scan the code on the charger again.";
 
 function view(state, format) {
-  if (state.status === "ended") return state.bill ? billView(state.bill, format, AGAIN) : messageView("Your session has ended", AGAIN);
+  if (state.status === "ended") return state.bill && !state.billed_elsewhere ? billView(state.bill, format, AGAIN) : messageView("Your session has ended", AGAIN);
+  if (state.billed_elsewhere && !state.session) return messageView("Plug in to start", "Your charging provider sets the price.");
   return state.session ? progressView(state, format) : priceView(state, format);
 }
 

@@ -48,13 +48,13 @@ function promise(session, format) {
   return note(`On track for ${number(wanted)} kWh by ${by}${risk === "tight" ? ", with little time to spare" : ""}.`, "good");
 }
 
-export function progressView({ session, status }, format) {
+export function progressView({ session, status, billed_elsewhere }, format) {
   const resting = WAITS[session.waits_for] ?? (session.risk === "done" ? "Not drawing power" : "Waiting for power");
   return [
     el("h2", {}, OUT_OF_ORDER[status] ?? (session.power_kw > 0 ? `Charging at ${number(session.power_kw)} kW` : resting)),
     ring(session),
     promise(session, format),
-    facts(["Cost so far", format.money(session.amount)], ...rates(session, format)),
+    billed_elsewhere ? note("Your charging provider bills this session.", "info") : facts(["Cost so far", format.money(session.amount)], ...rates(session, format)),
   ];
 }
 
