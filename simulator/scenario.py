@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -32,6 +32,7 @@ class CarScript(Section):
     taper_kwh: NotNegative = 1
     token: str = "VISITOR"
     states_need: bool = False
+    iso15118: bool = False
 
     @model_validator(mode="after")
     def _leaves_after_it_arrives(self) -> Self:
@@ -52,6 +53,7 @@ class Script(Section):
     ocpp_url: Annotated[str, Field(pattern=r"^wss?://[^/\s]+")] | None = None
     http_url: Annotated[str, Field(pattern=r"^https?://[^/\s]+/?$")] | None = None
     listen: dict[str, str] = Field(default_factory=dict)
+    ocpp_version: dict[str, Literal["1.6", "2.0.1"]] = Field(default_factory=dict)
     elasticity: Annotated[Number, Field(ge=0, le=10)] = 0
     seed: int = 0
     watchdog_s: Positive = WATCHDOG_S
@@ -102,6 +104,8 @@ class Scenario:
             reaction_s=car.reaction_s,
             taper_kwh=car.taper_kwh,
             token=car.token,
+            iso15118=car.iso15118,
+            departure=visit.departure if car.leaves_s < FOREVER_S else None,
         )
 
 
@@ -132,6 +136,7 @@ def _check_names(script: Script, config: Config, path: Path) -> None:
         *((f"fault[{i}].connector", fault.connector, connectors) for i, fault in enumerate(script.fault, 1)),
         *((f"expect[{i}].circuit", each.circuit, circuits) for i, each in enumerate(script.expect, 1)),
         *(("listen", name, modbus) for name in script.listen),
+        *(("ocpp_version", name, [each for each in chargers if each not in modbus]) for name in script.ocpp_version),
     ]
     for key, name, known in uses:
         if name is not None and name not in known:

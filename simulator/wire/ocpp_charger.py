@@ -1,4 +1,4 @@
-"""Simulated outlets as a charger that speaks OCPP 1.6J, with switches for the faults that real ones have."""
+"""Simulated outlets as a charger that speaks OCPP 1.6J or 2.0.1, with switches for the faults that real ones have."""
 
 import asyncio
 import base64
@@ -10,6 +10,8 @@ import aiohttp
 
 from drivers.clock import Clock
 from simulator.outlet import Outlet
+from simulator.wire.ocpp201_commands import COMMANDS_201
+from simulator.wire.ocpp201_reporter import Reporter201
 from simulator.wire.ocpp_commands import COMMANDS
 from simulator.wire.ocpp_firmware import Firmware
 from simulator.wire.ocpp_link import ChargerLink, Fields, Refused
@@ -18,6 +20,7 @@ from simulator.wire.ocpp_reporter import Reporter
 RECONNECT_S = 2.0
 CONNECT_TIMEOUT_S = 10.0
 CLOSE_TIMEOUT_S = 0.5
+DIALECTS = {"1.6": (Reporter, COMMANDS), "2.0.1": (Reporter201, COMMANDS_201)}
 
 
 class SimulatedStation:
@@ -29,6 +32,7 @@ class SimulatedStation:
         password: str | None,
         clock: Clock,
         meter_interval_s: float = 10,
+        version: str = "1.6",
     ) -> None:
         self.id, self.outlets = id, outlets
         self.mute = False  # the socket stays open, but nothing is sent or answered
@@ -37,7 +41,9 @@ class SimulatedStation:
         self._url = f"{url.rstrip('/')}/{quote(id, safe='')}"
         basic = base64.b64encode(f"{id}:{password}".encode()).decode()
         self._headers = {} if password is None else {"Authorization": f"Basic {basic}"}
-        self._firmware = Firmware(outlets, clock, meter_interval_s)
+        self._firmware = Firmware(outlets, clock, meter_interval_s, is_201=version == "2.0.1")
+        self.screen, self._protocol = self._firmware.screen, f"ocpp{version}"
+        self._reporter, self._commands = DIALECTS[version]
         self._link: ChargerLink | None = None
         self._owes_boot = True
         self._online = asyncio.Event()
@@ -92,7 +98,12 @@ class SimulatedStation:
         timeout = aiohttp.ClientWSTimeout(ws_close=CLOSE_TIMEOUT_S)
         async with (
             session.ws_connect(
-                self._url, protocols=("ocpp1.6",), headers=self._headers, autoping=False, compress=0, timeout=timeout
+                self._url,
+                protocols=(self._protocol,),
+                headers=self._headers,
+                autoping=False,
+                compress=0,
+                timeout=timeout,
             ) as socket,
             asyncio.TaskGroup() as tasks,
         ):
@@ -109,7 +120,7 @@ class SimulatedStation:
                 self._firmware.apply_limits()
 
     async def _report(self, link: ChargerLink) -> None:
-        reporter = Reporter(self._firmware, link)
+        reporter = self._reporter(self._firmware, link)
         if self._owes_boot:
             await reporter.boot()
             self._owes_boot = link.cut.is_set()
@@ -118,9 +129,9 @@ class SimulatedStation:
     def _obey(self, action: str, fields: Fields) -> Fields:
         if action == "SetChargingProfile" and self.ignores_limits:
             return {"status": "Accepted"}
-        if action not in COMMANDS:
+        if action not in self._commands:
             raise Refused("NotSupported")
-        return COMMANDS[action](self._firmware, fields)
+        return self._commands[action](self._firmware, fields)
 
     def _cut_link(self) -> None:
         if self._link:

@@ -1,6 +1,8 @@
 """How a simulated OCPP 1.6 charger answers its server's calls."""
 
+import json
 from collections.abc import Callable
+from datetime import datetime
 
 from simulator.wire.ocpp_firmware import MEASURANDS, Firmware
 from simulator.wire.ocpp_link import Fields
@@ -38,7 +40,7 @@ def clear_charging_profile(firmware: Firmware, fields: Fields) -> Fields:
     return {"status": "Accepted" if found else "Unknown"}
 
 
-def _writable(firmware: Firmware) -> dict[str, str]:
+def writable(firmware: Firmware) -> dict[str, str]:
     return {
         "HeartbeatInterval": f"{firmware.heartbeat_s:.0f}",
         "MeterValueSampleInterval": f"{firmware.meter_interval_s:.0f}",
@@ -50,15 +52,16 @@ def _read_only(firmware: Firmware) -> dict[str, str]:
     return {
         "ChargeProfileMaxStackLevel": str(MAX_STACK_LEVEL),
         "ChargingScheduleAllowedChargingRateUnit": "Current,Power",
+        "CustomDisplayCostAndPrice": "true",
         "MaxChargingProfilesInstalled": str(MAX_PROFILES),
         "NumberOfConnectors": str(len(firmware.connectors)),
-        "SupportedFeatureProfiles": "Core,SmartCharging,RemoteTrigger",
+        "SupportedFeatureProfiles": "Core,SmartCharging,RemoteTrigger,Reservation",
     }
 
 
 def get_configuration(firmware: Firmware, fields: Fields) -> Fields:
     read_only = _read_only(firmware)
-    known = read_only | _writable(firmware)
+    known = read_only | writable(firmware)
     keys = fields.get("key") or list(known)
     return {
         "configurationKey": [
@@ -72,6 +75,8 @@ def change_configuration(firmware: Firmware, fields: Fields) -> Fields:
     key, value = fields["key"], str(fields["value"])
     if key == "MeterValuesSampledData" and set(value.split(",")) <= set(MEASURANDS):
         firmware.measurands = value.split(",")
+    elif key == "DefaultPrice":
+        firmware.screen.price = json.loads(value)["priceText"]
     elif key == "HeartbeatInterval" and value.isdecimal() and int(value) > 0:
         firmware.heartbeat_s = int(value)
         firmware.news.set()
@@ -81,7 +86,7 @@ def change_configuration(firmware: Firmware, fields: Fields) -> Fields:
             for connector in firmware.connectors.values():
                 firmware.schedule_sample(connector)
     else:
-        return {"status": "Rejected" if key in _writable(firmware) | _read_only(firmware) else "NotSupported"}
+        return {"status": "Rejected" if key in writable(firmware) | _read_only(firmware) else "NotSupported"}
     return _verdict(True)
 
 
@@ -105,7 +110,7 @@ def trigger_message(firmware: Firmware, fields: Fields) -> Fields:
 
 def remote_start(firmware: Firmware, fields: Fields) -> Fields:
     connector = firmware.connectors.get(fields.get("connectorId", 1))
-    if connector is None or connector.car is None or connector.transaction:
+    if connector is None or connector.car is None or connector.transaction or not connector.admits(fields["idTag"]):
         return _verdict(False)
     firmware.start(connector, fields["idTag"])
     return _verdict(True)
@@ -125,7 +130,45 @@ def unlock_connector(firmware: Firmware, fields: Fields) -> Fields:
     return {"status": "Unlocked" if connector else "NotSupported"}
 
 
+def reserve_now(firmware: Firmware, fields: Fields) -> Fields:
+    connector, number = firmware.connectors.get(fields["connectorId"]), fields["reservationId"]
+    if connector is None:
+        return _verdict(False)
+    if connector.car or (connector.reservation and connector.reservation.id != number):
+        return {"status": "Occupied"}
+    cancel_reservation(firmware, fields)
+    firmware.reserve(connector, number, fields["idTag"], datetime.fromisoformat(fields["expiryDate"]))
+    return _verdict(True)
+
+
+def cancel_reservation(firmware: Firmware, fields: Fields) -> Fields:
+    for connector in firmware.connectors.values():
+        if connector.reservation and connector.reservation.id == fields["reservationId"]:
+            firmware.release(connector)
+            return _verdict(True)
+    return _verdict(False)
+
+
+def data_transfer(firmware: Firmware, fields: Fields) -> Fields:
+    if fields["vendorId"] != "org.openchargealliance.costmsg":
+        return {"status": "UnknownVendorId"}
+    data = json.loads(fields["data"])
+    match fields["messageId"]:
+        case "SetUserPrice":
+            firmware.screen.own_price = data["priceText"]
+        case "RunningCost":
+            firmware.screen.running_cost = data["cost"]
+        case "FinalCost":
+            firmware.screen.final_cost = data["cost"]
+        case _:
+            return {"status": "UnknownMessageId"}
+    return _verdict(True)
+
+
 COMMANDS: dict[str, Callable[[Firmware, Fields], Fields]] = {
+    "CancelReservation": cancel_reservation,
+    "DataTransfer": data_transfer,
+    "ReserveNow": reserve_now,
     "ChangeConfiguration": change_configuration,
     "ClearChargingProfile": clear_charging_profile,
     "GetConfiguration": get_configuration,

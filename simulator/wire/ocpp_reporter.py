@@ -5,7 +5,6 @@ import asyncio
 from simulator.wire.ocpp_firmware import Connector, Firmware, Queued
 from simulator.wire.ocpp_link import ChargerLink, Fields, Refused, Unanswered
 
-IDENTITY = {"chargePointVendor": "stationd", "chargePointModel": "Simulated"}
 TRANSACTION_MESSAGE_ATTEMPTS = 3  # only errors count: silence is tried again for ever
 RETRY_S = 10.0
 
@@ -21,7 +20,7 @@ class Reporter:
         """Return once the server has accepted the charger."""
         while True:
             try:
-                reply = await self._call("BootNotification", IDENTITY)
+                reply = await self._call("BootNotification", self._identity())
             except (Unanswered, Refused):
                 reply = {}
             if reply.get("status") == "Accepted":
@@ -69,7 +68,7 @@ class Reporter:
             return True
         for connector in firmware.connectors.values():
             if self._statuses.get(connector.number) != connector.status:
-                await self._send_status(connector.number)
+                await self._send_change(connector)
                 return True
             if connector.needs_authorising:
                 await self._authorise(connector)
@@ -89,9 +88,18 @@ class Reporter:
         if action == "StatusNotification":
             await self._send_status(number)
         elif action == "MeterValues":
-            await self._call(action, self._firmware.meter_values(self._firmware.connectors[number], "Trigger"))
+            await self._send_meter_values(number)
         else:
-            await self._call(action, IDENTITY if action == "BootNotification" else {})
+            await self._call(action, self._identity() if action == "BootNotification" else {})
+
+    def _identity(self) -> Fields:
+        return {"chargePointVendor": "stationd", "chargePointModel": "Simulated"}
+
+    async def _send_meter_values(self, number: int) -> None:
+        await self._call("MeterValues", self._firmware.meter_values(self._firmware.connectors[number], "Trigger"))
+
+    async def _send_change(self, connector: Connector) -> None:
+        await self._send_status(connector.number)
 
     async def _send_status(self, number: int) -> None:
         status = self._firmware.connectors[number].status if number else "Available"
@@ -101,27 +109,36 @@ class Reporter:
 
     async def _authorise(self, connector: Connector) -> None:
         car = connector.car
-        reply = await self._call("Authorize", {"idTag": connector.tag})
+        accepted = await self._is_authorised(connector.tag)
         if connector.car is car and connector.needs_authorising:
             connector.needs_authorising = False
-            if _is_accepted(reply):
+            if accepted:
                 self._firmware.start(connector)
 
+    async def _is_authorised(self, tag: str) -> bool:
+        return _is_accepted(await self._call("Authorize", {"idTag": tag}))
+
     async def _deliver(self, message: Queued) -> None:
-        firmware, is_start = self._firmware, message.action == "StartTransaction"
-        fields = message.fields if is_start else message.fields | {"transactionId": message.transaction.id}
+        firmware = self._firmware
         try:
-            reply = await self._call(message.action, fields)
+            may_go_on = await self._send_queued(message)
         except Refused:
             message.errors += 1
             if message.errors >= TRANSACTION_MESSAGE_ATTEMPTS:
                 firmware.queue.popleft()
             raise
         firmware.queue.popleft()
-        if is_start:
-            message.transaction.id = reply.get("transactionId", -1)
-            if not _is_accepted(reply) and message.connector.transaction is message.transaction:
-                firmware.stop(message.connector, "DeAuthorized")
+        if not may_go_on and message.connector.transaction is message.transaction:
+            firmware.stop(message.connector, "DeAuthorized")
+
+    async def _send_queued(self, message: Queued) -> bool:
+        """Say whether the transaction may go on."""
+        if message.action != "StartTransaction":
+            await self._call(message.action, message.fields | {"transactionId": message.transaction.id})
+            return True
+        reply = await self._call(message.action, message.fields)
+        message.transaction.id = reply.get("transactionId", -1)
+        return _is_accepted(reply)
 
 
 def _is_accepted(reply: Fields) -> bool:

@@ -31,7 +31,7 @@ class Rig:
         self.gateway_clock = GatewayClock(NOON)
         self.state_dir = state_dir
         self.outlets = {name: Outlet(name, (0, 1, 2), 32, 230, fallback_a=32, register_wh=1000) for name in names}
-        self.stations = {}
+        self.stations, self.version = {}, "1.6"
         self.peak_a = 0.0
         self._tasks, self._running = tasks, []
         self._chargers = [charger(name, failsafe_a=failsafe_a) for name in names]
@@ -46,7 +46,7 @@ class Rig:
             for name, outlet in self.outlets.items():
                 if name not in self.stations:
                     self.stations[name] = SimulatedStation(
-                        name, [outlet], f"ws://{daemon.ocpp_address}", "pw", self.clock
+                        name, [outlet], f"ws://{daemon.ocpp_address}", "pw", self.clock, version=self.version
                     )
                     self._spawn(self.stations[name].run())
             await asyncio.sleep(5)

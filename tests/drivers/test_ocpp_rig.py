@@ -28,18 +28,19 @@ ERROR_CODES = {"NotImplemented", "NotSupported", "InternalError", "ProtocolError
 
 
 @functools.cache
-def official_schema(name):
-    text = (files("ocpp") / "v16" / "schemas" / f"{name}.json").read_text("utf-8-sig")
+def official_schema(name, version="v16"):
+    name += "Request" if version == "v201" and not name.endswith("Response") else ""
+    text = (files("ocpp") / version / "schemas" / f"{name}.json").read_text("utf-8-sig")
     return jsonschema.Draft4Validator(json.loads(text, parse_float=Decimal))
 
 
-def check_frame(text, actions):
+def check_frame(text, actions, version="v16"):
     """`actions` names the call that each id belongs to."""
     match json.loads(text, parse_float=Decimal):
         case [2, str(call_id), action, payload] if len(call_id) <= 36:
-            official_schema(action).validate(payload)
+            official_schema(action, version).validate(payload)
         case [3, call_id, payload]:
-            official_schema(f"{actions[call_id]}Response").validate(payload)
+            official_schema(f"{actions[call_id]}Response", version).validate(payload)
         case [4, _, code, str(), dict()]:
             assert code in ERROR_CODES
         case _:
@@ -65,6 +66,9 @@ class NotingDesk:
     async def stop(self, event):
         await self._store(self.stops, event)
 
+    def need(self, need):
+        return True
+
     async def _store(self, events, event):
         await asyncio.sleep(self.delay_s)
         if self.failure:
@@ -88,7 +92,7 @@ class ScriptedCharger:
             if message.type is aiohttp.WSMsgType.PING and self.answers_pings:
                 await self.socket.pong()
             elif message.type is aiohttp.WSMsgType.TEXT:
-                check_frame(message.data, self._actions)
+                check_frame(message.data, self._actions, "v201" if self.socket.protocol == "ocpp2.0.1" else "v16")
                 frame = json.loads(message.data)
                 self.received.append((self.clock.monotonic(), frame))
                 await (self._answer(*frame[1:]) if frame[0] == 2 else self._replies.put(frame))

@@ -1,0 +1,78 @@
+"""How a scripted 2.0.1 charger is set up and limited."""
+
+import asyncio
+from contextlib import asynccontextmanager
+
+import pytest
+
+from drivers.api import NotConfirmed
+from tests.drivers.test_ocpp201 import Bench
+from tests.drivers.test_ocpp_rig import REJECTED, serving
+from tests.support import virtual_time
+
+BOOT = {"reason": "PowerUp", "chargingStation": {"vendorName": "Acme", "model": "Twin"}}
+
+
+def variables(held, refused=()):
+    def get(payload):
+        (item,) = payload["getVariableData"]
+        value = held.get(item["variable"]["name"])
+        status = "UnknownVariable" if value is None else "Accepted"
+        return {"getVariableResult": [item | {"attributeStatus": status, "attributeValue": value}]}
+
+    def put(payload):
+        (item,) = payload["setVariableData"]
+        if accepted := not any(word in item["attributeValue"] for word in refused):
+            held[item["variable"]["name"]] = item["attributeValue"]
+        return {"setVariableResult": [item | {"attributeStatus": "Accepted" if accepted else "Rejected"}]}
+
+    return {"GetVariables": get, "SetVariables": put}
+
+
+@asynccontextmanager
+async def booted(answers, **how):
+    async with serving(**how) as rig:
+        rig.desk.offer = Bench().desk.offer
+        peer = await rig.connect(answers, protocols=("ocpp2.0.1",))
+        await peer.call("BootNotification", **BOOT)
+        await peer.call(
+            "StatusNotification", evseId=1, connectorId=1, connectorStatus="Available", timestamp=peer.stamp()
+        )
+        await asyncio.sleep(5)
+        yield rig, peer
+
+
+@pytest.mark.ocpp(row=11)
+@pytest.mark.ocpp(row=21)
+@pytest.mark.ocpp(row=23)
+@virtual_time
+async def test_charger_is_set_up_through_its_variables_and_limited_in_its_own_unit():
+    held = {"RateUnit": "W", "Enabled": "false", "IgnoredProfilePurposesOffline": "TxProfile,TxDefaultProfile"}
+    async with booted(variables(held, refused=("SoC", "Power"))) as (rig, peer):
+        assert (held["Enabled"], held["IgnoredProfilePurposesOffline"]) == ("true", "TxProfile")
+        assert held["TxUpdatedMeasurands"] == "Energy.Active.Import.Register,Current.Import"
+        assert held["TxStartedMeasurands"] == held["TxEndedMeasurands"] == "Energy.Active.Import.Register"
+        await rig.charger.limit(rig.grant(16, "t-1"))
+        failsafe, grant = (call["chargingProfile"] for call in peer.calls("SetChargingProfile")[-2:])
+        assert failsafe["chargingSchedule"][0]["chargingSchedulePeriod"] == [{"startPeriod": 0, "limit": 4140}]
+        assert (grant["transactionId"], grant["validTo"]) == ("t-1", "2030-05-01T12:02:05Z")
+        assert grant["chargingSchedule"][0]["chargingSchedulePeriod"] == [{"startPeriod": 0, "limit": 11040}]
+        with pytest.raises(NotConfirmed, match="longer than"):
+            await rig.charger.limit(rig.grant(16, "t" * 37))
+
+
+@virtual_time
+async def test_charger_without_display_messages_gets_the_price_as_its_fallback_text():
+    held = {"Currency": "USD"}
+    async with booted(variables(held) | {"SetDisplayMessage": REJECTED}, shows_prices=True):
+        assert (held["Currency"], held["TariffFallbackMessage"]) == ("EUR", "0.50 EUR/kWh")
+
+
+@pytest.mark.ocpp(row=26)
+@virtual_time
+async def test_generous_profile_of_an_earlier_back_office_is_cleared_and_budgeted():
+    schedule = {"chargingRateUnit": "A", "chargingSchedulePeriod": [{"startPeriod": 0, "limit": 32}]}
+    async with booted({"GetCompositeSchedule": {"status": "Accepted", "schedule": schedule}}) as (rig, peer):
+        criteria = {"chargingProfilePurpose": "TxDefaultProfile"}
+        assert peer.calls("ClearChargingProfile") == [{"chargingProfileCriteria": criteria}]
+        assert rig.reading.failsafe_a == 32
