@@ -39,7 +39,7 @@ class Upstream:
         thread, path = Worker("back office"), self._config.site.state_dir / FILE_NAME
         try:
             try:
-                spool = await asyncio.wrap_future(thread.submit(self._open, path))
+                spool = await asyncio.get_running_loop().run_in_executor(thread, self._open, path)
                 await self._open_accounts(settings, spool, thread)
             except (NewerSpool, ConfigError) as error:
                 raise CannotStart(str(error)) from None
@@ -50,7 +50,7 @@ class Upstream:
             finally:
                 for account in self._server.accounts.values():
                     await account.journal.save()
-                await asyncio.wrap_future(thread.submit(spool.close))
+                await asyncio.get_running_loop().run_in_executor(thread, spool.close)
         finally:
             thread.shutdown()
 
@@ -67,8 +67,10 @@ class Upstream:
             return Spool(path)
 
     async def _open_accounts(self, settings: BackOfficeConfig, spool: Spool, thread: Worker) -> None:
+        in_thread = partial(asyncio.get_running_loop().run_in_executor, thread)
+
         async def journal(owner: str) -> Journal:
-            return Journal(owner, spool, thread, await asyncio.wrap_future(thread.submit(spool.contents, owner)))
+            return Journal(owner, spool, thread, await in_thread(spool.contents, owner))
 
         context = partial(client_context, "back_office", settings.ca_file, settings.cert_file, settings.key_file)
         tls = context() if settings.url.startswith("wss") else None

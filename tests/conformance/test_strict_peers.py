@@ -25,7 +25,11 @@ class Site:
 
     async def open_office(self, status="Accepted"):
         table = {"BootNotification": {"status": "Accepted", "interval": 300, "currentTime": now()}}
-        table |= {"StatusNotification": {}, "MeterValues": {}} | self.words.office_replies(status)
+        table |= {
+            "StatusNotification": {},
+            "MeterValues": {},
+            "ReportChargingProfiles": {},
+        } | self.words.office_replies(status)
         await self.peer.do("reply", role="office", table=table)
         self._port = await self.peer.do("open", port=self._port, password="office-pw")
         self._sections["back_office"] = {"url": f"ws://127.0.0.1:{self._port}/ocpp", "password": "office-pw"}
@@ -88,9 +92,14 @@ async def test_a_back_office_bills_and_limits_but_cannot_take_control(version, t
         async with here.daemon() as daemon:
             await peer.hears("office", "StatusNotification")
             assert await here.verdict("ANNA") == "Accepted"
+            assert await here.office(words.remote_start("ANNA", 16)) == {"status": "Accepted"}
             ours = words.name(await here.charger(words.start("ANNA", 1000)))
             theirs = words.office_name(ours)
-            await here.granted(32)
+            await here.granted(16)
+            if version is V201:
+                await here.office(("GetChargingProfiles", {"requestId": 3, "chargingProfile": {}}))
+                report = await peer.hears("office", "ReportChargingProfiles")
+                assert [profile["stackLevel"] for profile in report["chargingProfile"]] == [9]
 
             assert await here.office(words.limit(theirs, 6900, "W")) == {"status": "Accepted"}
             await here.granted(10)  # 6900 W / 230 V / 3

@@ -67,6 +67,11 @@ class V16:
     def slow_metering(self):
         return "ChangeConfiguration", {"key": "MeterValueSampleInterval", "value": "900"}
 
+    def remote_start(self, token, limit_a):
+        profile = self.limit(None, limit_a, "A")[1]["csChargingProfiles"]
+        del profile["transactionId"]
+        return "RemoteStartTransaction", {"idTag": token, "chargingProfile": profile}
+
     def remote_stop(self, transaction):
         return "RemoteStopTransaction", {"transactionId": transaction}
 
@@ -145,6 +150,11 @@ class V201:
 
     def slow_metering(self):
         return _variable("SampledDataCtrlr", "TxUpdatedInterval", "900")
+
+    def remote_start(self, token, limit_a):
+        profile = self.limit(None, limit_a, "A")[1]["chargingProfile"]
+        del profile["transactionId"]
+        return "RequestStartTransaction", self.authorize(token)[1] | {"remoteStartId": 5, "chargingProfile": profile}
 
     def remote_stop(self, transaction):
         return "RequestStopTransaction", {"transactionId": transaction}

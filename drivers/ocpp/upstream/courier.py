@@ -29,6 +29,7 @@ class Courier:
         self._account, self._journal, self._verdict_key = account, account.journal, verdict_key
         self._clock = account.station.clock
         self.online = False
+        self._lagging = False  # a charger has waited in vain, and none does again until the back office catches up
         self._boot_due_s: float | None = None
         self._questions: deque[tuple[str, Payload, Answer]] = deque()
         # Each goes after the stored message with that number.
@@ -60,7 +61,7 @@ class Courier:
 
     async def ask(self, action: str, payload: Payload) -> Payload | None:
         """None if no answer comes in time."""
-        if not self.online:
+        if not self.online or self._lagging:
             return None
         answer: Answer = asyncio.get_running_loop().create_future()
         self._questions.append((action, payload, answer))
@@ -68,7 +69,7 @@ class Courier:
 
     async def answer_to(self, number: int) -> Payload | None:
         """To a message that was just stored."""
-        if not self.online or self._failures or len(self._journal.waiting) > SHORT_QUEUE:
+        if not self.online or self._lagging or self._failures or len(self._journal.waiting) > SHORT_QUEUE:
             return None
         answer = self._awaited[number] = asyncio.get_running_loop().create_future()
         try:
@@ -80,6 +81,7 @@ class Courier:
         self.wake.set()
         with contextlib.suppress(TimeoutError):
             return await asyncio.wait_for(answer, PATIENCE_S)
+        self._lagging = True
         return None
 
     async def deliver(self, link: Link) -> None:
@@ -92,6 +94,7 @@ class Courier:
             while True:
                 self.wake.clear()
                 if (idle_s := await self._step(link)) > 0:
+                    self._lagging = False
                     await wait_at_most(self.wake, idle_s)
         finally:
             self.online = False

@@ -81,7 +81,9 @@ class Journal:
         return number
 
     async def first(self) -> Stored:
-        return await asyncio.wrap_future(self._thread.submit(self._spool.read, self._owner, self.waiting[0]))
+        return await asyncio.get_running_loop().run_in_executor(
+            self._thread, self._spool.read, self._owner, self.waiting[0]
+        )
 
     def strike_first(self) -> None:
         number = self.waiting.popleft()
@@ -102,7 +104,9 @@ class Journal:
         rows = [(*place, value) for place, value in notes.items()] + ([("seen", digest, True)] if digest else [])
         messages: dict[int, str | None] = {**dict.fromkeys(delivered), **added}
         try:
-            await asyncio.wrap_future(self._thread.submit(self._spool.write, self._owner, messages, rows))
+            await asyncio.get_running_loop().run_in_executor(
+                self._thread, self._spool.write, self._owner, messages, rows
+            )
         except sqlite3.Error:
             self.failing = True
             return False

@@ -121,7 +121,10 @@ class Relay:
             at = station.instant(payload.get("timestamp"))
             began_s = at.timestamp() - station.own_clock.offset_s if at else math.inf
             limits.runs(
-                transaction, report.connector or held_at, began_s if report.stage == "started" else None, token_in(payload)
+                transaction,
+                report.connector or held_at,
+                began_s if report.stage == "started" else None,
+                token_in(payload),
             )
 
     def _admits(self, token: str) -> bool:
