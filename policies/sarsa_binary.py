@@ -106,7 +106,8 @@ class BinarySarsa:
         reference = situation.prices.base or situation.prices.ceiling / 2 or 1.0
         mean_cost = sum(situation.tariff_per_kwh) / len(situation.tariff_per_kwh)
         demand = self._history.curve(reference, suiting_elasticity(reference, mean_cost))
-        return demand.ahead_kw(situation.now, np.zeros(1)) * situation.slot_h * demand.share(prices_per_kwh)
+        usual_kw = float(demand.ahead_kw(situation.now, np.zeros(1))[0])
+        return np.array(usual_kw * situation.slot_h * demand.share(prices_per_kwh))
 
     def _binary(self, features: Floats) -> Floats:
         """(18) and (19)."""

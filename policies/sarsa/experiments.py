@@ -16,7 +16,9 @@ from policies.demand import DemandCurve, DemandHistory
 _PRIOR_PRECISION = 5.0  # the assumed elasticity is good to about 0.45
 _MEMORY_H = 24 * 180.0
 _LEAST_ELASTICITY, _MOST_ELASTICITY = 0.1, 4.0
-_LEAST_SHARE = 0.1  # nearer the price that nobody pays, the straight line says little
+_LEAST_SHARE = 0.02  # nearer the price that nobody pays, the straight line says little
+_SURE_SHARE = 0.25  # a smaller share is itself too doubtful to earn an experiment more weight
+_MOST_DEVIATIONS = 3.0
 _KNOWN_H = 0.9  # an hour of the day is known once it has been watched for this long
 
 
@@ -29,10 +31,14 @@ class Experiments:
     def record(self, curve: DemandCurve, best: float, posted: float, usual: float, sold: float) -> None:
         """`usual` is the demand expected at the reference price. It and `sold` count usual sales."""
         markup, change = best / curve.reference_per_kwh - 1, (posted - best) / curve.reference_per_kwh
-        share = max(_LEAST_SHARE, float(curve.share(np.array(best))))
-        lost = share * usual - sold
+        share = float(curve.share(np.array(best)))
+        if share < _LEAST_SHARE:
+            return
+        # A surprise that neither chance nor the experiment explains shows a wrong level, and would swamp the sums.
+        most = _MOST_DEVIATIONS * math.sqrt(share * usual + 1) + 2 * curve.elasticity * abs(change) * usual
+        lost = min(max(share * usual - sold, -most), most)
         # lost x (1 - elasticity x markup) = elasticity x expected x change, which needs no level at the reference.
-        self.sums += change / share**2 * np.array([lost, share * usual * change + markup * lost])
+        self.sums += change / max(share, _SURE_SHARE) ** 2 * np.array([lost, share * usual * change + markup * lost])
 
     def fade(self, elapsed_h: float) -> None:
         self.sums *= math.exp(-elapsed_h / _MEMORY_H)

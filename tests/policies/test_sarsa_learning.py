@@ -11,6 +11,7 @@ from policies.api import Learner, Sale
 from policies.catalogue import CHARGING, PRICING
 from policies.demand import DemandHistory
 from policies.sarsa import Sarsa
+from policies.sarsa.experiments import Experiments
 from policies.sarsa.value import LinearValue
 from tests.policies.sites import MONDAY, situation, trade
 
@@ -127,3 +128,10 @@ def test_elasticity_is_found_at_prices_far_above_the_reference() -> None:
         price = 0.64 + 0.08 * (day % 2)
         history.record(MONDAY + timedelta(weeks=day), 1, price, [0.01] * round(1e5 * (0.80 - price)))
     assert history.curve(0.40, assumed_elasticity=0.7).elasticity == pytest.approx(1.0, abs=0.03)
+
+
+def test_one_rush_during_an_experiment_does_not_undo_what_is_known() -> None:
+    experiments = Experiments(np.array([50.0, 50.0]))  # an elasticity of 1, well known
+    curve = experiments.curve(DemandHistory(), 0.40, assumed_elasticity=1.0)
+    experiments.record(curve, best=0.72, posted=0.80, usual=5, sold=60)
+    assert experiments.curve(DemandHistory(), 0.40, assumed_elasticity=1.0).elasticity > 0.85

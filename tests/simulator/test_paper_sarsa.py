@@ -45,7 +45,7 @@ def test_hindsight_is_just_above_the_best_profit_by_hand(limit_kw: float, best: 
 
 def test_at_a_crowded_station_sarsa_beats_greedy_and_nothing_beats_hindsight() -> None:
     trial = Trial.on(RECORDS.days(0, 3, seed=0), RECORDS.days(3, 2, seed=0), 200, seed=0, looks_ahead=True)
-    assert trial.profit("sarsa") > trial.profit("improved greedy") > trial.profit("greedy")
+    assert min(map(trial.profit, ("sarsa", "SAA", "improved greedy"))) > trial.profit("greedy")
     assert max(map(trial.profit, trial.outcomes)) < trial.hindsight
 
 

@@ -103,7 +103,7 @@ def _by_deadline(station: Station) -> Floats:
 
 def _excess_kwh(station: Station, owed_kwh: Floats) -> Floats:
     """What is due by the end of each slot, less what full power delivers by then."""
-    return owed_kwh.cumsum(axis=1) - station.limit_kw * SLOT_H * np.arange(1, LONGEST_STAY + 1)
+    return np.array(owed_kwh.cumsum(axis=1) - station.limit_kw * SLOT_H * np.arange(1, LONGEST_STAY + 1))
 
 
 def _is_cheap(station: Station, ahead: int) -> bool:

@@ -48,4 +48,5 @@ def _used_kwh(days: Days, cost_per_kwh: Floats) -> Floats:
 def _cheapest_first(days: Days, kind: int, cost_per_kwh: Floats) -> Places:
     """The slots of each stay of this kind."""
     stays = np.arange(len(days.rates))[:, None] + np.arange(STAY_SLOTS[kind])
-    return np.take_along_axis(stays, cost_per_kwh[stays].argsort(axis=1), axis=1)[days.arrival[days.kind == kind]]
+    ranked = np.take_along_axis(stays, cost_per_kwh[stays].argsort(axis=1), axis=1)
+    return np.array(ranked[days.arrival[days.kind == kind]])
