@@ -111,7 +111,7 @@ class Devices:
     def _meter(self, meter: MeterConfig) -> Meter:
         on_reading = partial(self._check_for_overload, meter.id)
         return self.modbus.meter(
-            meter.id, meter.model, meter.url, meter.unit, self._config.control.cycle_s, on_reading
+            meter.id, meter.device or meter.model, meter.url, meter.unit, self._config.control.cycle_s, on_reading
         )
 
     def _check_for_overload(self, name: str) -> None:
@@ -123,9 +123,11 @@ class Devices:
 
     def _connectors(self, charger: ChargerConfig) -> list[Charger]:
         config = self._config
-        if charger.url is not None:
+        if charger.url is not None and (device := charger.device):
+            first = self._site.connectors[charger.connector_ids[0]]
+            poll_s, failsafe = config.control.cycle_s, (first.failsafe_a, first.failsafe_w)
             return [
-                self.modbus.charger(name, charger.model, charger.url, charger.unit, number, config.control.cycle_s)
+                self.modbus.charger(name, device, charger.url, charger.unit, number, poll_s, *failsafe)
                 for number, name in enumerate(charger.connector_ids, start=1)
             ]
         return self.ocpp.add(self._station_settings(charger))

@@ -12,9 +12,9 @@ from controller.config import Config
 from drivers.clock import Clock
 from drivers.modbus.energy.catalogue import energy_models
 from drivers.modbus.url import SerialUrl, parse_url
-from simulator.wire.energy import energy_meter
-from simulator.wire.modbus import PTY, MeterValues, SimulatedCharger, SimulatedDevice, SimulatedMeter, serve_modbus
-from simulator.wire.modbus_devices import WATCHDOG_S
+from simulator.wire.energy import SimulatedGx, SimulatedSunSpec, energy_meter
+from simulator.wire.modbus import PTY, MeterValues, SimulatedDevice, SimulatedMeter, serve_modbus
+from simulator.wire.modbus_devices import WATCHDOG_S, charger_units
 from simulator.wire.ocpp_charger import RECONNECT_S, SimulatedStation
 from simulator.world import Feeder, World
 
@@ -32,22 +32,37 @@ class Hardware:
         watchdog_s: float = WATCHDOG_S,
         meter_noise_a: float = 0,
         seed: int = 0,
+        ocpp_versions: Mapping[str, str] | None = None,
     ) -> None:
+        self._versions = ocpp_versions or {}
         self._config, self._world, self._clock = config, world, clock
         self._noise_a, self._random = meter_noise_a, Random(seed)
         self.units: dict[str, list[SimulatedDevice]] = {}  # by device id
+        self._unit_ids: dict[str, int] = {}  # how many each charger takes
         self.stations: dict[str, SimulatedStation] = {}
         self._wires: dict[str, dict[str, int]] = defaultdict(dict)  # by url, each device's first unit
+        self._add_plant()
         for meter in config.meter:
             feeder = next((world.circuits[c.id] for c in config.circuit if c.meter == meter.id), Feeder("", 1, 1))
-            simulate = energy_meter if meter.model in energy_models() else SimulatedMeter
-            self.units[meter.id] = [simulate(meter.model, partial(self._read, feeder))]
+            read, device = partial(self._read, feeder), meter.device
+            self.units[meter.id] = [SimulatedMeter(device, read) if device else energy_meter(meter.model, read)]
             self._wires[str(parse_url(meter.url))][meter.id] = meter.unit
         for charger in config.charger:
-            if charger.url is not None:
+            if charger.url is not None and (device := charger.device):
                 outlets = (world.outlets[name] for name in charger.connector_ids)
-                self.units[charger.id] = [SimulatedCharger(charger.model, outlet, watchdog_s) for outlet in outlets]
+                self.units[charger.id] = [*charger_units(device, outlets, watchdog_s)]
+                self._unit_ids[charger.id] = device.units(charger.connectors)
                 self._wires[str(parse_url(charger.url))][charger.id] = charger.unit
+
+    def _add_plant(self) -> None:
+        """A device that is several things at one unit id is not simulated."""
+        for array in self._config.solar:
+            self.units[array.id] = [SimulatedSunSpec(array.model, inverter=self._world.inverters[array.id])]
+        for each in self._config.battery:
+            battery, is_sunspec = self._world.batteries[each.id], energy_models()[each.model].family == "sunspec"
+            self.units[each.id] = [SimulatedSunSpec(each.model, battery=battery) if is_sunspec else SimulatedGx(battery=battery)]
+        for device in (*self._config.solar, *self._config.battery):
+            self._wires[str(parse_url(device.url))][device.id] = device.unit
 
     @asynccontextmanager
     async def modbus(self, listen: Mapping[str, str]) -> AsyncIterator[dict[str, str]]:
@@ -59,7 +74,7 @@ class Hardware:
                 devices = {
                     unit: device
                     for name, first in first_units.items()
-                    for unit, device in enumerate(self.units[name], start=first)
+                    for unit, device in enumerate(self.units[name][: self._unit_ids.get(name)], start=first)
                 }
                 try:
                     served = await stack.enter_async_context(serve_modbus(place, devices))
@@ -78,7 +93,9 @@ class Hardware:
                 if charger.url is None:
                     outlets = [self._world.outlets[name] for name in charger.connector_ids]
                     password = charger.password.get_secret_value() if charger.password else None
-                    self.stations[charger.id] = SimulatedStation(charger.id, outlets, url, password, self._clock)
+                    self.stations[charger.id] = SimulatedStation(
+                        charger.id, outlets, url, password, self._clock, version=self._versions.get(charger.id, "1.6")
+                    )
                     tasks.create_task(self.stations[charger.id].run(reconnect_s))
 
     def _read(self, feeder: Feeder) -> MeterValues:

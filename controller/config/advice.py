@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from controller.config.bus_advice import warnings_about_buses
 from controller.config.fields import folded
 from controller.config.settings import Config
 from controller.config.wiring import OCPP
@@ -18,6 +19,7 @@ def warnings_about(config: Config) -> Iterator[str]:
                 f'circuit["{circuit.id}"] has a meter but no other_load_a, so the failsafes may not fit beside the '
                 "building: state its worst load per phase, or 0"
             )
+    yield from warnings_about_buses(config)
     if not config.pricing.base_per_kwh and not config.pricing.per_minute:
         yield "pricing.base_per_kwh is 0, so energy is free to drivers"
     if config.access.mode == "tokens":

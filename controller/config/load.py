@@ -10,6 +10,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, SecretStr, ValidationError
 from pydantic_core import ErrorDetails
 
+from controller.config.device_maps import anchor_map_files
 from controller.config.fields import Mistake, suggest
 from controller.config.secrets import fill_in_secrets
 from controller.config.settings import Config
@@ -42,6 +43,7 @@ def load_config(path: Path) -> Config:
         fill_in_secrets(settings, folder)
     except Mistake as mistake:
         raise ConfigError(f"{path}: {_spell(mistake.key, settings)}: {mistake}") from None
+    anchor_map_files(settings, folder)
     config = validate(Config, settings, str(path))
     sections: dict[str, BaseModel] = {}
     for name, key in PATH_KEYS:

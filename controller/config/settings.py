@@ -240,7 +240,7 @@ class Config(Section):
         lines: dict[str, object] = {}
         devices: list[tuple[str, int, MeterConfig | ChargerConfig, int]] = [
             *(("meter", i, meter, 1) for i, meter in enumerate(self.meter)),
-            *(("charger", i, charger, charger.connectors) for i, charger in enumerate(self.charger)),
+            *(("charger", i, charger, charger.units) for i, charger in enumerate(self.charger)),
         ]
         for section, index, device, units in devices:
             if device.url is None:

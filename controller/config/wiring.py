@@ -1,10 +1,12 @@
 """The electrical part of the config: circuits, meters and chargers."""
 
 import math
+from collections.abc import Callable, Iterable
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from controller.config.device_maps import DeviceSettings, device_map, is_map_file
 from controller.config.fields import (
     PHASES,
     Mistake,
@@ -16,11 +18,11 @@ from controller.config.fields import (
     Section,
     Zone,
     check_host,
-    one_of,
+    suggest,
 )
 from controller.config.secrets import Secret
 from drivers.modbus.energy.catalogue import energy_models
-from drivers.modbus.maps import models
+from drivers.modbus.maps import DeviceMap, Kind, Quantity, models
 from drivers.modbus.url import TcpUrl, parse_url
 
 OCPP = "ocpp"
@@ -45,8 +47,14 @@ def _modbus_url(text: str) -> str:
     return text
 
 
-def _models_of(kind: str) -> list[str]:
-    return [name for name, device in models().items() if device.kind == kind]
+def _model_of(kind: Kind, others: Callable[[], Iterable[str]]) -> AfterValidator:
+    def check(model: str) -> str:
+        known = [*others(), *(name for name, device in models().items() if device.kind == kind)]
+        if model not in known and not is_map_file(model):
+            raise ValueError(f"unknown; {suggest(model, known)}")
+        return model
+
+    return AfterValidator(check)
 
 
 ModbusUrl = Annotated[str, AfterValidator(_modbus_url)]
@@ -74,14 +82,25 @@ class CircuitConfig(Section):
 
 class MeterConfig(Section):
     id: Name
-    model: Annotated[str, one_of(lambda: [*_models_of("meter"), *energy_models()])]
+    model: Annotated[str, _model_of("meter", energy_models)]
     url: ModbusUrl
     unit: Unit = 1
+    settings: DeviceSettings = Field(default_factory=dict)  # over its map
+
+    @property
+    def device(self) -> DeviceMap | None:
+        return None if self.model in energy_models() else device_map(self.model, "meter", self.settings)
+
+    @model_validator(mode="after")
+    def _has_a_map(self) -> Self:
+        if self.device is None and self.settings:
+            raise Mistake(("settings",), self.settings, "remove it: as a meter, this model has no settings")
+        return self
 
 
 class ChargerConfig(Section):
     id: Name
-    model: Annotated[str, one_of(lambda: [OCPP, *_models_of("charger")])]
+    model: Annotated[str, _model_of("charger", lambda: [OCPP])]
     circuit: Name
     password: Secret | None = None
     allow_no_password: bool = False
@@ -90,6 +109,7 @@ class ChargerConfig(Section):
     certificate_name: str | None = None
     url: ModbusUrl | None = None
     unit: Unit = 1
+    settings: DeviceSettings = Field(default_factory=dict)  # over its map
     connectors: Annotated[int, Field(ge=1, le=16, strict=True)] = 1
     phases: Annotated[tuple[Phase, ...], Field(min_length=1, max_length=3)] = PHASES
     max_a: Positive | None = None
@@ -116,6 +136,14 @@ class ChargerConfig(Section):
     foreign_profiles: Literal["clear_defaults", "clear_all", "ignore"] = "clear_defaults"
 
     @property
+    def device(self) -> DeviceMap | None:
+        return None if self.model == OCPP else device_map(self.model, "charger", self.settings)
+
+    @property
+    def units(self) -> int:
+        return device.units(self.connectors) if (device := self.device) else 0
+
+    @property
     def is_dc(self) -> bool:
         return self.max_kw is not None
 
@@ -134,7 +162,9 @@ class ChargerConfig(Section):
 
     @model_validator(mode="after")
     def _can_be_reached(self) -> Self:
-        if self.model == OCPP:
+        if (device := self.device) is None:
+            if self.settings:
+                raise Mistake(("settings",), self.settings, "remove it: it is for Modbus chargers")
             if (
                 not (self.password and self.password.get_secret_value())
                 and not self.allow_no_password
@@ -145,7 +175,9 @@ class ChargerConfig(Section):
             return self
         if self.url is None:
             raise Mistake(("url",), None, 'give its address, such as url = "tcp://192.168.1.20:502"')
-        if self.connectors > (most := models()[self.model].connectors):
+        if device.setpoint is Quantity.SETPOINT_W and not self.is_dc:
+            raise Mistake(("max_kw",), None, "this model is a DC charger: give its rating in kW")
+        if self.connectors > (most := device.connectors):
             raise Mistake(("connectors",), self.connectors, f"this model has at most {most}")
         self._refuse(
             ("password", "allow_no_password", "security_profile", "certificate_name", "grant_s"),

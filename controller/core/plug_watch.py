@@ -33,7 +33,13 @@ class PlugWatch:
             if bill := last_bills.get(connector.id):
                 remembered = self.registers.get(connector.id)
                 # What has been billed is never counted again, even where a salvaged register is older than the bill.
-                if remembered is None or remembered.energy_wh < (bill.meter_start_wh or 0) + bill.energy_wh:
+                if remembered is None:
+                    outdated = True
+                elif connector.counts_per_session:
+                    outdated = remembered.seen_at <= (bill.ended_at or bill.started_at)
+                else:
+                    outdated = remembered.energy_wh < (bill.meter_start_wh or 0) + bill.energy_wh
+                if outdated:
                     self._count_from_end_of(bill)
 
     def follow(self, chargers: Mapping[str, ChargerReading | None], now: datetime) -> None:
@@ -42,7 +48,8 @@ class PlugWatch:
             if reading is None or not reading.reachable:
                 self._in_sight.discard(connector.id)
             else:
-                self._follow(connector, reading, now)
+                follow = self._follow_session_counter if connector.counts_per_session else self._follow
+                follow(connector, reading, now)
                 self._in_sight.add(connector.id)
 
     def shift(self, jump: timedelta) -> None:
@@ -57,6 +64,39 @@ class PlugWatch:
             session = self._begin(connector, register_wh, vacant, now)
         if session is not None and register_wh is not None:
             session = self._after_a_reset(session, register_wh)
+        self._advance(session, connector, register_wh, vacant, now)
+
+    def _follow_session_counter(self, connector: Connector, reading: ChargerReading, now: datetime) -> None:
+        """Such a counter may show the last car's energy until the next one draws, or 0 as soon as the car has left."""
+        book, vacant, in_sight = self._book, reading.status is Status.VACANT, connector.id in self._in_sight
+        session, last = book.open.get(connector.id), self.registers.get(connector.id)
+        counted_wh = reading.energy_wh or 0
+        if last and counted_wh == last.energy_wh and not (session and session.energy_wh):
+            counted_wh = 0
+        restarted = session is not None and 0 < counted_wh < session.energy_wh - SLACK_WH
+        if session is not None and restarted:  # after a reboot, or a change of cars that nobody saw
+            self._advance(session.flagged("its meter was reset"), connector, session.energy_wh, True, now)
+            session = None
+        if session is None:
+            left_over = vacant and not restarted and (in_sight or last is None or counted_wh <= SLACK_WH)
+            if left_over and reading.energy_wh:
+                self.registers[connector.id] = Register(reading.energy_wh, now)
+            if left_over or reading.status in (Status.FAULTED, Status.UNKNOWN):
+                return
+            missed = restarted or (not in_sight and counted_wh > SLACK_WH)
+            session = book.draft(connector.charger, connector.id, now - connector.least_time(counted_wh * missed), now)
+            session = replace(session, meter_start_wh=0)
+            if restarted:  # it may be the same car
+                session = replace(session, terms=replace(session.terms, start_fee=ZERO))
+            session = book.record(session.flagged("it began while the charger was out of reach") if missed else session)
+        if vacant and not counted_wh and (not in_sight or reading.energy_wh is None):
+            session = session.flagged("its last meter reading was missing or impossible, so an earlier one is billed")
+        self._advance(session, connector, max(counted_wh, session.energy_wh), vacant, now)
+
+    def _advance(
+        self, session: Session | None, connector: Connector, register_wh: int | None, vacant: bool, now: datetime
+    ) -> None:
+        book = self._book
         if session is not None and vacant:
             if connector.id not in self._in_sight and session.terms.per_minute:
                 session = session.flagged("it ended while the charger was out of reach")
@@ -72,6 +112,8 @@ class PlugWatch:
         moved_wh, unseen = 0, timedelta(0)
         if last is not None and register_wh is not None:
             moved_wh, unseen = register_wh - last.energy_wh, now - last.seen_at
+        if last is not None and -SLACK_WH <= moved_wh < 0:  # a small dip passes, and must not be billed when it does
+            register_wh, moved_wh = last.energy_wh, 0
         if not 0 <= moved_wh <= self._book.most_wh(connector.id, unseen):
             last, moved_wh = None, 0
         noise_wh: float = SLACK_WH

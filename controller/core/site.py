@@ -15,7 +15,6 @@ from controller.config import Config
 from controller.config.fields import PHASES
 from controller.config.wiring import OCPP, ChargerConfig, CircuitConfig
 from controller.core.reasons import Cause, Reason
-from drivers.modbus.maps import models
 
 BIDIRECTIONAL = "generic-v2g"
 POWER = 3  # follows the three phases wherever a circuit's quantities are listed
@@ -70,6 +69,7 @@ class Connector:
     reports_grid_phases: bool = False
     spreads_watts: bool = False  # over all its phases, whatever the car uses
     writes_per_day: float | None = None
+    counts_per_session: bool = False  # its register starts from 0 for each car
 
     @property
     def max_kw(self) -> float:
@@ -157,7 +157,8 @@ class Site:
             circuit = Circuit(charger.id, circuit, limits, inside_charger=True)
             self.circuits.append(circuit)
         min_a, max_a, failsafe_a = charger.currents_a(self.voltage_v)
-        interval_s = OCPP_RAISE_INTERVAL_S if charger.model == OCPP else models()[charger.model].raise_interval_s
+        device = charger.device
+        interval_s = device.raise_interval_s if device else OCPP_RAISE_INTERVAL_S
         for number, connector_id in enumerate(charger.connector_ids, start=1):
             self.connectors[connector_id] = Connector(
                 id=connector_id,
@@ -171,7 +172,8 @@ class Site:
                 max_a=max_a,
                 failsafe_a=failsafe_a,
                 priority=charger.priority,
-                grant_s=charger.grant_s,
+                grant_s=device.watchdog_s if device else charger.grant_s,
+                counts_per_session=device is not None and device.counts_per_session,
                 raise_interval_s=interval_s if charger.raise_interval_s is None else charger.raise_interval_s,
                 keeps_transactions=charger.model == OCPP,
                 drops_limit_offline=charger.drops_limit_offline,

@@ -5,15 +5,12 @@ import math
 
 from drivers.clock import Clock
 from drivers.modbus.connection import Connection, connect
-from drivers.modbus.requests import NoAnswer, Request
+from drivers.modbus.requests import NoAnswer, NoConnection, Request
+from drivers.modbus.timing import DRAIN_S, frame_gap_s, transfer_s
 from drivers.modbus.turns import Turns
-from drivers.modbus.url import SerialUrl, Url
+from drivers.modbus.url import Url
 
 RECONNECT_S = 0.5
-DRAIN_S = 0.3  # the line stays quiet this long after a timeout, so that a late reply collides with nothing
-NETWORK_S = 0.4  # allowed for the network, and for a serial line behind a gateway
-FRAME_GAP_BYTES, LEAST_FRAME_GAP_S = 3.5, 0.00175
-RTU_OVERHEAD_BYTES = 3
 
 
 class Bus:
@@ -21,6 +18,7 @@ class Bus:
         self.url = url
         self.turns = Turns()
         self.misses: dict[int, int] = {}  # for each unit, how many requests in a row went unanswered
+        self.answered_s = -math.inf
         self._clock = clock
         self._connection: Connection | None = None
         self._unanswered: set[int] = set()  # the units that were asked in vain since the last answer from any
@@ -37,7 +35,7 @@ class Bus:
         if (wait_s := self._quiet_until_s - self._clock.monotonic()) > 0:
             await asyncio.sleep(wait_s)
         connection = self.connection or await self._connect()
-        timeout_s = reply_s + self._transfer_s(request)
+        timeout_s = reply_s + transfer_s(self.url, request)
         if self.url.rtu:  # set beforehand, so that it holds for a cancelled request too
             self._quiet_until_s = self._clock.monotonic() + timeout_s + DRAIN_S
         try:
@@ -48,7 +46,8 @@ class Bus:
                 connection.close()
             raise
         self._unanswered.clear()
-        self._quiet_until_s = self._clock.monotonic() + self._frame_gap_s
+        self.answered_s = self._clock.monotonic()
+        self._quiet_until_s = self.answered_s + frame_gap_s(self.url)
         return request.data_in(answer)
 
     def stop(self) -> None:
@@ -67,13 +66,4 @@ class Bus:
             if not self._stopped:
                 return self._connection
             self._connection.close()
-        raise NoAnswer("the driver has stopped" if self._stopped else self._connect_fault)
-
-    def _transfer_s(self, request: Request) -> float:
-        if isinstance(self.url, SerialUrl):
-            return (len(request.pdu) + request.answer_size + 2 * RTU_OVERHEAD_BYTES) * self.url.byte_s
-        return NETWORK_S
-
-    @property
-    def _frame_gap_s(self) -> float:
-        return max(FRAME_GAP_BYTES * self.url.byte_s, LEAST_FRAME_GAP_S) if isinstance(self.url, SerialUrl) else 0.0
+        raise NoConnection("the driver has stopped" if self._stopped else self._connect_fault)

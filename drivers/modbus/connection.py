@@ -4,7 +4,7 @@ import asyncio
 from typing import cast
 
 from drivers.modbus.framing import Framing, RtuFraming, TcpFraming
-from drivers.modbus.requests import NoAnswer, Request
+from drivers.modbus.requests import NoAnswer, NoConnection, Request
 from drivers.modbus.serial_port import open_serial
 from drivers.modbus.url import SerialUrl, Url
 
@@ -54,7 +54,7 @@ class Connection(asyncio.Protocol):
 
 
 async def connect(url: Url) -> Connection:
-    connection = Connection(RtuFraming() if url.rtu else TcpFraming())
+    connection = Connection(RtuFraming(isinstance(url, SerialUrl) and url.echo) if url.rtu else TcpFraming())
     try:
         if isinstance(url, SerialUrl):
             open_serial(url, connection)
@@ -62,7 +62,7 @@ async def connect(url: Url) -> Connection:
             async with asyncio.timeout(CONNECT_S):
                 await asyncio.get_running_loop().create_connection(lambda: connection, url.host, url.port)
     except TimeoutError:
-        raise NoAnswer("cannot connect: the host is off, or has all the clients that it takes") from None
+        raise NoConnection("cannot connect: the host is off, or has all the clients that it takes") from None
     except (OSError, ValueError) as error:  # the resolver raises ValueError for a malformed name
-        raise NoAnswer(f"cannot connect: {error}") from error
+        raise NoConnection(f"cannot connect: {error}") from error
     return connection

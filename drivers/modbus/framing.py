@@ -53,7 +53,9 @@ class TcpFraming:
 class RtuFraming:
     """Searches for the expected frame, so that noise or another unit's late reply ahead of it costs nothing."""
 
-    def __init__(self) -> None:
+    def __init__(self, echo: bool = False) -> None:
+        self._echo = echo
+        self._awaited_echo = b""
         self._framer = FramerRTU(DecodePDU(is_server=False))
         self._heard = b""
         self._expected: list[tuple[bytes, int]] = []  # how a frame starts, and its size without the checksum
@@ -64,10 +66,18 @@ class RtuFraming:
             (bytes([unit]) + request.answer_start, 1 + request.answer_size),
             (bytes([unit]) + request.refusal_start, 3),
         ]
-        return self._framer.encode(request.pdu, unit, 0)
+        frame = self._framer.encode(request.pdu, unit, 0)
+        self._awaited_echo = frame if self._echo else b""
+        return frame
 
     def hear(self, data: bytes) -> bytes | None:
         heard = self._heard + data
+        if self._awaited_echo:  # that of function 6 is the same as its acknowledgement
+            _, echo, rest = heard.partition(self._awaited_echo)
+            if not echo:
+                self._heard = heard[-LONGEST_FRAME:]
+                return None
+            heard, self._awaited_echo = rest, b""
         self._heard = heard[-LONGEST_FRAME:]
         for start, size in self._expected:
             at = heard.find(start)

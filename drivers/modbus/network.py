@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 
-from drivers.api import Charger, Meter
+from drivers.api import Grant, Meter
 from drivers.clock import Clock
 from drivers.energy import SavedSettings
 from drivers.modbus.bus import Bus
@@ -27,14 +27,32 @@ class ModbusNetwork:
         self._clock = clock
         self._energy = EnergyFactory(self._unit, clock, voltage_v)
         self._buses: dict[str, Bus] = {}
+        self._stations: dict[tuple[str, int], Unit] = {}  # whose connectors share a unit id
         self._polls: list[tuple[Poll, float]] = []
         self.unpolled: set[str] = set()  # chargers whose watchdog `stationd probe` is letting run out
 
-    def charger(self, name: str, model: str, url: str, unit: int, connector: int, poll_s: float) -> Charger:
+    def charger(
+        self,
+        name: str,
+        model: str | DeviceMap,
+        url: str,
+        unit: int,
+        connector: int,
+        poll_s: float,
+        failsafe_a: float = 0.0,
+        failsafe_w: float = 0.0,
+    ) -> ModbusCharger:
         device = map_of(model, "charger")
         if not 1 <= connector <= device.connectors:
-            raise ValueError(f"{model} has no connector {connector}: use 1 to {device.connectors}")
-        charger = ModbusCharger(name, self._unit(url, unit + connector - 1, device), self._clock)
+            raise ValueError(f"{device.title} has no connector {connector}: use 1 to {device.connectors}")
+        if not device.connector_step:
+            answering = self._unit(url, unit + connector - 1, device)
+        elif connector == 1 or (url, unit) not in self._stations:
+            answering = self._stations[url, unit] = self._unit(url, unit, device)
+        else:
+            answering = self._stations[url, unit]
+        failsafe = Grant(failsafe_a, failsafe_w, None, self._clock.monotonic())
+        charger = ModbusCharger(name, answering, device.of_connector(connector), failsafe, self._clock)
 
         async def poll() -> None:
             if name not in self.unpolled:
@@ -43,8 +61,10 @@ class ModbusNetwork:
         self._polls.append((poll, poll_s))
         return charger
 
-    def meter(self, name: str, model: str, url: str, unit: int, poll_s: float, on_reading: Callable[[], None]) -> Meter:
-        if model in energy_models():
+    def meter(
+        self, name: str, model: str | DeviceMap, url: str, unit: int, poll_s: float, on_reading: Callable[[], None]
+    ) -> Meter:
+        if isinstance(model, str) and model in energy_models():
             found = self._energy.meter(name, model, url, unit, on_reading)
             self._polls.insert(0, (found.poll, poll_s))
             return found

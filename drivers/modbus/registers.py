@@ -24,9 +24,13 @@ class PointCodec:
         self.size = 2 * point.count
         self._struct = _STRUCTS.get(point.type)
         self._scale, self._mask = point.scale, point.mask
+        self._shift = (point.mask & -point.mask).bit_length() - 1 if point.mask else 0
         self._whole = not point.type.startswith("f")
         self._swapped = device.word_order == "low-first"
         self._sentinels = {pattern.to_bytes(self.size) for pattern in point.missing}
+        self.missing = point.missing[0].to_bytes(self.size) if point.missing else b""  # as on the wire
+        if self._swapped and self._struct:
+            self.missing = _swap_words(self.missing)
         if not point.type.startswith("i"):  # there, all ones is -1
             self._sentinels.add(FILLER * point.count)
 
@@ -38,15 +42,15 @@ class PointCodec:
         if self._struct is None:
             return data.partition(b"\0")[0].decode("ascii", "replace").strip() or None
         (raw,) = self._struct.unpack(data)
-        value: float = (raw & self._mask if self._mask else raw) * self._scale
+        value: float = ((raw & self._mask) >> self._shift if self._mask else raw) * self._scale
         return value if math.isfinite(value) else None
 
     def encode(self, value: Value) -> bytes:
         if self._struct is None:
-            return str(value).encode("ascii").ljust(self.size, b"\0")
+            return str(value).encode("ascii")[: self.size].ljust(self.size, b"\0")
         raw = float(value) / self._scale
         if self._mask:
-            raw = self._mask if raw else 0
+            raw = int(raw) << self._shift & self._mask
         # Down, so that a limit never comes out above what was asked for.
         data = self._struct.pack(math.floor(raw + 1e-6) if self._whole else raw)
         return _swap_words(data) if self._swapped else data
@@ -56,7 +60,7 @@ class BlockCodec:
     """The registers that one request reads from a block."""
 
     def __init__(self, device: DeviceMap, block: Block) -> None:
-        self.function = block.function
+        self.block, self.function = block, block.function
         self.address, self.count = device.span(block)
         self._fields = [
             (
@@ -75,6 +79,8 @@ class BlockCodec:
         for name, place, codec in self._fields:
             if name in values:
                 data[place] = codec.encode(values[name])
+            elif codec.missing:
+                data[place] = codec.missing
         return bytes(data)
 
 

@@ -26,6 +26,14 @@ class NoAnswer(ModbusFault):
     pass
 
 
+class NoConnection(NoAnswer):
+    pass
+
+
+class WrongModel(ModbusFault):
+    pass
+
+
 class Refused(ModbusFault):
     """The device is there, and answered with an exception."""
 

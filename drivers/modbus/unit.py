@@ -7,10 +7,10 @@ from contextlib import asynccontextmanager, suppress
 
 from drivers.clock import Clock
 from drivers.modbus.bus import Bus
-from drivers.modbus.maps import DeviceMap, Quantity
-from drivers.modbus.registers import BlockCodec, Value
+from drivers.modbus.maps import DeviceMap
 from drivers.modbus.requests import NoAnswer, Refused, Request, read_request
 from drivers.modbus.turns import Urgency
+from drivers.modbus.url import SerialUrl
 
 BACKOFF_S = (0.0, 2.0, 4.0, 8.0)  # after each miss in a row, for each silent unit on the bus
 LONGEST_BACKOFF_S = 60.0
@@ -24,20 +24,21 @@ class Unit:
         self._clock = clock
         self._retry_s = self._answered_s = -math.inf
         self._owes_a_reply = False
-        self._roll_call = read_request(device.blocks[0].function, device.span(device.blocks[0])[0], 2)
+        address, count = device.span(device.blocks[0])
+        self._roll_call = read_request(device.blocks[0].function, address, min(count, 2))
         bus.misses[unit_id] = 0
 
     def __str__(self) -> str:
         return f"unit {self.id} at {self.bus.url}"
 
     @asynccontextmanager
-    async def turn(self, urgency: Urgency) -> AsyncIterator[None]:
+    async def turn(self, urgency: Urgency, *, writes_first: bool = False) -> AsyncIterator[None]:
         """Have the bus to itself. Raises NoAnswer at once while it is backed off."""
         if self._clock.monotonic() < self._retry_s:
             raise NoAnswer("it has stopped answering")
         await self.bus.turns.take(Urgency.POLL if self.bus.misses[self.id] > 1 else urgency)
         try:
-            if self._owes_a_reply and self.bus.url.rtu:
+            if self._owes_a_reply and self.bus.url.rtu and not writes_first:
                 # RTU numbers no frames. A device answers in order, so once it has answered a request of another
                 # length, no older reply can still be on its way.
                 with suppress(Refused):
@@ -46,11 +47,28 @@ class Unit:
         finally:
             self.bus.turns.pass_on()
 
-    async def read(self, block: BlockCodec) -> dict[Quantity, Value]:
-        return block.decode(await self.ask(read_request(block.function, block.address, block.count)))
+    async def ask_in_turn(self, request: Request) -> bytes:
+        async with self.turn(Urgency.POLL):
+            return await self.ask(request)
+
+    async def ask_aside(self, unit_id: int, request: Request) -> bytes:
+        """Ask any unit id on this bus, in a turn of its own. No answer counts against nobody."""
+        await self.bus.turns.take(Urgency.POLL)
+        try:
+            await asyncio.sleep(self.device.request_gap_s)
+            return await self.bus.exchange(unit_id, request, self.device.reply_s)
+        except NoAnswer:
+            self._owes_a_reply |= unit_id == self.id
+            raise
+        finally:
+            self.bus.turns.pass_on()
 
     async def ask(self, request: Request) -> bytes:
-        if (wait_s := self._answered_s + self.device.request_gap_s - self._clock.monotonic()) > 0:
+        # On a serial line it hears the others' frames too, and needs its rest after them.
+        heard_s = (
+            max(self._answered_s, self.bus.answered_s) if isinstance(self.bus.url, SerialUrl) else self._answered_s
+        )
+        if (wait_s := heard_s + self.device.request_gap_s - self._clock.monotonic()) > 0:
             await asyncio.sleep(wait_s)
         self._owes_a_reply = True
         try:

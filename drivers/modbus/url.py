@@ -5,7 +5,7 @@ from urllib.parse import SplitResult, parse_qsl, quote, unquote, urlsplit
 
 MODBUS_PORT = 502
 FORMS = "tcp://HOST:502, rtu+tcp://HOST:PORT or serial:///dev/ttyUSB0?baud=9600"
-SERIAL_DEFAULTS = {"baud": "9600", "parity": "N", "stopbits": "1"}
+SERIAL_DEFAULTS = {"baud": "9600", "parity": "N", "stopbits": "1", "echo": "0"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +28,7 @@ class SerialUrl:
     baud: int = 9600
     parity: str = "N"
     stopbits: int = 1
+    echo: bool = False  # a two-wire adapter that hears its own requests
 
     @property
     def rtu(self) -> bool:
@@ -42,7 +43,8 @@ class SerialUrl:
         return (9 + (self.parity != "N") + self.stopbits) / self.baud
 
     def __str__(self) -> str:
-        return f"serial://{quote(self.path, safe='/:')}?baud={self.baud}&parity={self.parity}&stopbits={self.stopbits}"
+        options = f"baud={self.baud}&parity={self.parity}&stopbits={self.stopbits}" + "&echo=1" * self.echo
+        return f"serial://{quote(self.path, safe='/:')}?{options}"
 
 
 Url = TcpUrl | SerialUrl
@@ -83,7 +85,7 @@ def _serial_url(parts: SplitResult) -> SerialUrl:
         raise ValueError("give the port's full path after three slashes, as in serial:///dev/ttyUSB0?baud=9600")
     options = SERIAL_DEFAULTS | dict(parse_qsl(parts.query, keep_blank_values=True))
     if unknown := sorted(options.keys() - SERIAL_DEFAULTS.keys()):
-        raise ValueError(f"remove {', '.join(unknown)}: the options are baud, parity and stopbits")
+        raise ValueError(f"remove {', '.join(unknown)}: the options are baud, parity, stopbits and echo")
     baud, parity, stopbits = options["baud"], options["parity"].upper(), options["stopbits"]
     if not (baud.isdecimal() and 300 <= int(baud) <= 4_000_000):
         raise ValueError("set baud to the line's speed, such as baud=9600")
@@ -91,4 +93,6 @@ def _serial_url(parts: SplitResult) -> SerialUrl:
         raise ValueError("set parity to N (none), E (even) or O (odd)")
     if stopbits not in ("1", "2"):
         raise ValueError("set stopbits to 1 or 2")
-    return SerialUrl(unquote(parts.path), int(baud), parity, int(stopbits))
+    if options["echo"] not in ("0", "1"):
+        raise ValueError("set echo to 1 for an adapter that hears its own requests, or to 0")
+    return SerialUrl(unquote(parts.path), int(baud), parity, int(stopbits), options["echo"] == "1")

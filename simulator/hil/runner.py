@@ -10,6 +10,7 @@ from typing import Any
 
 from controller.config import ConfigError, load_config, parse_config
 from controller.config.fields import suggest
+from controller.config.device_maps import anchor_map_files
 from controller.config.load import read_toml
 from drivers.clock import SystemClock
 from simulator.hil.daemon_process import DaemonFailed, DaemonProcess, first_cause
@@ -53,7 +54,9 @@ def load_trials(names: Sequence[str]) -> list[Trial]:
         scenario = load_scenario(path)
         if not scenario.script.expect:
             raise ConfigError(f"{path}: it expects nothing, so there can be no verdict: add an [[expect]]")
-        trials.append(Trial(path.stem, scenario, read_toml(path.parent / scenario.script.config)))
+        settings = read_toml(config_path := path.parent / scenario.script.config)
+        anchor_map_files(settings, config_path.absolute().parent)
+        trials.append(Trial(path.stem, scenario, settings))
     return trials
 
 

@@ -92,7 +92,8 @@ class _Responder(asyncio.Protocol):
                 self._respond(unit, transaction, request)
 
     def _respond(self, unit: int, transaction: int, request: bytes) -> None:
-        device = self._devices.get(unit)
+        stations = (each for each in self._devices.values() if unit in each.station_units)
+        device = self._devices.get(unit) or next(stations, None)
         if device is None:
             if not self._rtu:
                 self._send(bytes([request[0] | EXCEPTION_BIT, ExceptionCode.GATEWAY_GOT_NO_ANSWER]), unit, transaction)
@@ -100,6 +101,8 @@ class _Responder(asyncio.Protocol):
             self._transport.abort()
         elif device.silent or device.offline:
             return
+        elif unit not in self._devices:
+            self._send(device.answer_as(unit, request), unit, transaction)
         elif device.delay_s:
             self._loop.call_later(device.delay_s, self._send, device.answer(request), unit, transaction)
         else:

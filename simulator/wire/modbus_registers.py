@@ -13,14 +13,13 @@ class SimulatedDevice(ABC):
         self.silent = False  # it neither answers nor obeys
         self.offline = False  # the same, and it hangs up where there is a connection
         self.delay_s = 0.0  # it obeys at once, and answers this much later
+        self.station_units = {block.unit for block in device.blocks if block.unit is not None}
         self._device = device
-        self._blocks = [(block, BlockCodec(device, block)) for block in device.blocks]
-        self._writable = {
-            point.address: (quantity, PointCodec(device, point))
-            for block in device.blocks
-            for quantity, point in block.points.items()
-            if point.write
-        }
+        # Where blocks overlap, the narrower one answers.
+        narrowest_first = sorted(device.blocks, key=lambda block: block.end - block.start)
+        self._blocks = [(block, BlockCodec(device, block)) for block in narrowest_first]
+        writes = (*device.writes.items(), *((None, write) for write in device.setup))
+        self._writable = {write.address: (quantity, PointCodec(device, write)) for quantity, write in writes}
 
     @abstractmethod
     def values(self) -> Values:
@@ -31,18 +30,21 @@ class SimulatedDevice(ABC):
 
     def answer(self, request: bytes) -> bytes:
         """From PDU to PDU."""
+        return self.answer_as(None, request)
+
+    def answer_as(self, station_unit: int | None, request: bytes) -> bytes:
         function = request[0]
         try:
-            if function in (WRITE_ONE, WRITE_MANY):
+            if function in (WRITE_ONE, WRITE_MANY) and station_unit is None:
                 return self._write(request)
-            return self._read(request)
+            return self._read(station_unit, request)
         except Refused as refusal:
             return bytes([function | EXCEPTION_BIT, refusal.code])
         except struct.error:
             return bytes([function | EXCEPTION_BIT, ExceptionCode.ILLEGAL_VALUE])
 
-    def _read(self, request: bytes) -> bytes:
-        blocks = [(block, codec) for block, codec in self._blocks if block.function == request[0]]
+    def _read(self, unit: int | None, request: bytes) -> bytes:
+        blocks = [(block, codec) for block, codec in self._blocks if (block.function, block.unit) == (request[0], unit)]
         if not blocks:
             raise Refused(ExceptionCode.ILLEGAL_FUNCTION)
         function, address, count = struct.unpack(">BHH", request)
@@ -50,11 +52,25 @@ class SimulatedDevice(ABC):
             raise Refused(ExceptionCode.ILLEGAL_VALUE)
         aligned = address % self._device.alignment == count % self._device.alignment == 0
         for block, codec in blocks:
-            if aligned and block.address <= address and address + count <= block.end:
-                data = FILLER * (codec.address - block.address) + codec.encode(self.values())
-                wanted = data[2 * (address - block.address) :][: 2 * count]
+            start, end = min(block.start, codec.address), max(block.end, codec.address + codec.count)
+            if aligned and start <= address and address + count <= end:
+                data = FILLER * (codec.address - start) + codec.encode(self._shown(self.values(), codec))
+                wanted = data[2 * (address - start) :][: 2 * count]
                 return bytes([function, 2 * count]) + wanted.ljust(2 * count, FILLER[:1])
         raise Refused(ExceptionCode.ILLEGAL_ADDRESS)
+
+    def _shown(self, values: Values, codec: BlockCodec) -> Values:
+        """With its name, and without what its registers cannot hold."""
+        model = self._device.model.example if self._device.model else 1
+        named = {Quantity.MODEL: model, Quantity.SERIAL: 4711, Quantity.FIRMWARE: 1, Quantity.ERROR_CODE: 0, **values}
+        shown = {}
+        for name, point in codec.block.points.items():
+            try:
+                PointCodec(self._device, point).encode(named[name])
+            except (KeyError, ValueError, OverflowError, struct.error):
+                continue
+            shown[name] = named[name]
+        return shown
 
     def _write(self, request: bytes) -> bytes:
         if request[0] == WRITE_ONE:
@@ -71,5 +87,6 @@ class SimulatedDevice(ABC):
             raise Refused(ExceptionCode.ILLEGAL_ADDRESS)
         if (value := codec.decode(data)) is None:
             raise Refused(ExceptionCode.ILLEGAL_VALUE)
-        self.set(quantity, value)
+        if quantity is not None:
+            self.set(quantity, value)
         return request[:5]

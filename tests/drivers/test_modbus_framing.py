@@ -1,10 +1,11 @@
 import asyncio
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.modbus.framing import RtuFraming, TcpFraming
-from drivers.modbus.requests import read_request
+from drivers.modbus.requests import read_request, write_request
 from drivers.modbus.turns import Turns, Urgency
 
 # Captured from an ABB B23.
@@ -28,6 +29,15 @@ def test_rtu_answer_with_a_flipped_bit_is_none():
     assert framing.hear(ANSWER.replace(b"\x36", b"\x37")) is None
 
 
+@pytest.mark.modbus(9)
+def test_echo_of_a_write_is_not_taken_for_its_acknowledgement():
+    framing = RtuFraming(echo=True)
+    frame = framing.ask(1, write_request(6, 261, bytes.fromhex("00a0")))
+    assert not any(framing.hear(bytes([byte])) for byte in b"\0" + frame)
+    assert framing.hear(frame) == bytes.fromhex("06 0105 00a0")
+
+
+@pytest.mark.modbus(3)
 def test_tcp_answer_must_match_in_transaction_unit_function_and_length():
     framing = TcpFraming()
     framing.ask(1, REQUEST)

@@ -1,104 +1,132 @@
-"""The registers here are written from the vendors' tables, so that a wrong map cannot agree with itself."""
+"""Each map against literal registers."""
 
+import math
 import subprocess
 import sys
+from pathlib import Path
+from random import Random
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from drivers.modbus.maps import DeviceMap, Point, models
-from drivers.modbus.measurement import measurement_of
+from drivers.modbus.maps import DeviceMap, Point, Quantity, models
+from drivers.modbus.maps.settings import with_settings
+from drivers.modbus.maps.table import table
+from drivers.modbus.measurement import as_wired, measurement_of
 from drivers.modbus.registers import BlockCodec, PointCodec
+from tests.drivers.modbus_tables import TABLES
 
-ALFEN, SDM630 = models()["alfen-eve"], models()["eastron-sdm630"]
-
-ALFEN_CONTROL = {
-    "operative": (1200, "0001", 1),
-    "state": (1201, "4231 0000 0000 0000 0000", "B1"),
-    "offer_a": (1206, "4120 0000", 10),
-    "setpoint_left_s": (1208, "0000 003b", 59),
-    "setpoint_a": (1210, "4180 0000", 16),
-    "failsafe_a": (1212, "40c0 0000", 6),
-    "setpoint_used": (1214, "0001", 1),
-    "phase_count": (1215, "0003", 3),
-}
-ALFEN_METER = {
-    "meter_fault": (300, "0000", 0),
-    "measurement_age_s": (301, "0000 0000 0000 01f4", 0.5),
-    "voltage_l1_v": (306, "4366 0000", 230),
-    "voltage_l2_v": (308, "4367 0000", 231),
-    "voltage_l3_v": (310, "4368 0000", 232),
-    "current_l1_a": (320, "4180 0000", 16),
-    "current_l2_a": (322, "4120 0000", 10),
-    "current_l3_a": (324, "40d0 0000", 6.5),
-    "frequency_hz": (336, "4248 0000", 50),
-    "power_l1_w": (338, "4566 0000", 3680),
-    "power_l2_w": (340, "4510 6000", 2310),
-    "power_l3_w": (342, "44bc 8000", 1508),
-    "power_w": (344, "45ea 5000", 7498),
-    "import_wh": (374, "4112 7b58 0000 0000", 302_806),
-}
-SDM630_INPUTS = {
-    "voltage_l1_v": (0, "4366 0000", 230),
-    "voltage_l2_v": (2, "4367 0000", 231),
-    "voltage_l3_v": (4, "4368 0000", 232),
-    "current_l1_a": (6, "4180 0000", 16),
-    "current_l2_a": (8, "4120 0000", 10),
-    "current_l3_a": (10, "40d0 0000", 6.5),
-    "power_l1_w": (12, "4566 0000", 3680),
-    "power_l2_w": (14, "c510 6000", -2310),
-    "power_l3_w": (16, "44bc 8000", 1508),
-    "power_w": (52, "4533 e000", 2878),
-    "frequency_hz": (70, "4248 0000", 50),
-    "import_wh": (72, "449a 5000", 1_234_500),
-    "export_wh": (74, "3e80 0000", 250),
-}
+SDM630, NAN = models()["eastron-sdm630"], "7fc0 0000"
 
 
-def registers(codec, table, **changes):
-    data = bytearray(b"\xff\xff" * codec.count)
-    for name, (address, words, _) in table.items():
-        raw, at = bytes.fromhex(changes.get(name, words)), 2 * (address - codec.address)
-        data[at : at + len(raw)] = raw
-    return bytes(data)
+def codecs(device):
+    return [BlockCodec(device, block) for block in device.requests(list(Quantity))]
 
 
-def measured(device, table, **changes):
-    codec = BlockCodec(device, device.block_of("current_l1_a"))
-    return measurement_of(device, codec.decode(registers(codec, table, **changes)), asked_s=100.0)
+def registers(codec, entries):
+    words = {}
+    for address, text, _ in entries.values():
+        words |= dict(enumerate(text.split(), start=address))
+    return bytes.fromhex("".join(words.get(codec.address + at, "ffff") for at in range(codec.count)))
+
+
+def decoded(model, settings=None, **changes):
+    device, values = with_settings(models()[model], settings or {}), {}
+    for codec in codecs(device):
+        entries = {
+            name: (at, changes.get(name, words), 0) for name, (at, words, _) in TABLES[model][codec.function].items()
+        }
+        values |= codec.decode(registers(codec, entries))
+    return device, values
+
+
+def measured(model, settings=None, **changes):
+    return measurement_of(*decoded(model, settings, **changes), asked_s=100.0)
+
+
+@pytest.mark.parametrize("model", models())
+def test_registers_from_the_tables_become_values_and_back(model):
+    expected = {name: value for entries in TABLES[model].values() for name, (_, _, value) in entries.items()}
+    device, values = decoded(model)
+    assert values == pytest.approx(expected)
+    for codec in codecs(device):
+        assert codec.encode(expected) == registers(codec, TABLES[model][codec.function])
 
 
 @pytest.mark.parametrize(
-    ("device", "function", "table"), [(ALFEN, 3, ALFEN_CONTROL), (ALFEN, 3, ALFEN_METER), (SDM630, 4, SDM630_INPUTS)]
+    ("model", "settings", "name", "address", "words", "value"),
+    [
+        ("carlo-gavazzi-em24", {"import_register": "0x42"}, "import_wh", 66, "0019 0000", 2500),
+        ("schneider-iem3000", {"energy": "float-wh"}, "export_wh", 45101, "437a 0000", 250),
+        ("schneider-iem3000", {"energy": "float-kwh"}, "import_wh", 45099, "437a 0000", 250_000),
+        ("abb-terra-ac", {"error_code": "first"}, "error_code", 0x4008, "0002 0000", 2),
+        ("abb-terra-ac", {}, "state", 0x400C, "0000 8400", 4),
+    ],
 )
-def test_registers_from_the_tables_become_values_and_back(device, function, table):
-    codec = BlockCodec(device, device.block_of(next(iter(table))))
-    values = {name: value for name, (_, _, value) in table.items()}
-    assert codec.function == function
-    assert codec.decode(registers(codec, table)) == values
-    assert codec.encode(values) == registers(codec, table)
+def test_setting_picks_between_sources_that_conflict(model, settings, name, address, words, value):
+    (codec,) = (each for each in codecs(with_settings(models()[model], settings)) if name in each.block.points)
+    assert codec.decode(registers(codec, {name: (address, words, value)}))[name] == value
 
 
-def test_one_phase_exports_while_the_site_imports():
-    measurement = measured(SDM630, SDM630_INPUTS)
-    assert (measurement.currents_a, measurement.power_kw) == ((16, -10, 6.5), 2.878)
+@pytest.mark.modbus(8)
+@pytest.mark.parametrize("model", ["eastron-sdm630", "abb-b23", "carlo-gavazzi-em340"])
+def test_one_phase_exports_while_the_site_imports(model):
+    assert measured(model).currents_a == pytest.approx((16, -10, 6.5))
 
 
-@pytest.mark.parametrize("words", ["7fc0 0000", "ffff ffff", "7f80 0000"])
-def test_current_that_is_no_number_is_missing_and_the_rest_is_kept(words):
-    measurement = measured(SDM630, SDM630_INPUTS, current_l2_a=words)
-    assert (measurement.currents_a, measurement.power_kw) == (None, 2.878)
+@pytest.mark.modbus(1)
+@pytest.mark.parametrize(
+    ("model", "name", "words"),
+    [
+        *(("eastron-sdm630", "current_l2_a", words) for words in (NAN, "ffff ffff", "7f80 0000")),
+        ("abb-b23", "power_w", "7fff ffff"),
+        ("abb-b23", "export_wh", "ffff ffff ffff ffff"),
+        ("carlo-gavazzi-em340", "current_l1_a", "ffff 7fff"),
+        ("phoenix-charx", "current_l3_a", "ffff ffff"),
+        ("abb-terra-ac", "failsafe_a", "00ff"),
+    ],
+)
+def test_sentinel_is_missing_and_the_rest_of_its_block_is_kept(model, name, words):
+    assert decoded(model)[1].keys() - decoded(model, **{name: words})[1].keys() == {name}
+
+
+@pytest.mark.modbus(1)
+def test_meter_that_loses_one_current_keeps_the_others_and_errs_high_on_that_one():
+    expected = pytest.approx((20, -10, 6.5))  # 3680 W at 230 V and a power factor of 0.8
+    assert measured("eastron-sdm630", current_l1_a=NAN).currents_a == expected
+    assert measured("eastron-sdm630", current_l1_a=NAN, power_l1_w=NAN).currents_a == expected
+    lost = dict.fromkeys(("current_l1_a", "power_l1_w", "current_l2_a", "power_l2_w"), NAN)
+    assert measured("eastron-sdm630", **lost).currents_a is None
+
+
+@pytest.mark.modbus(1)
+def test_single_phase_alfen_shows_no_number_on_its_other_phases():
+    absent = {f"{kind}_l{n}_{unit}": NAN for n in (2, 3) for kind, unit in (("current", "a"), ("power", "w"))}
+    assert measured("alfen-eve", power_w="4566 0000", **absent).currents_a == (16, 0, 0)
+
+
+@pytest.mark.modbus(7)
+def test_transformers_fitted_backwards_are_turned_round_with_their_counters():
+    one, every = {"reversed_phases": ["L2"]}, {"reversed_phases": ["L1", "L2", "L3"]}
+    measurement = measured("eastron-sdm630", one)
+    assert (measurement.currents_a, measurement.power_kw) == ((16, 10, 6.5), 7.498)
+    assert "import_wh" not in as_wired(*decoded("eastron-sdm630", one))
+    measurement = measured("eastron-sdm630", every)
+    assert (measurement.currents_a, measurement.power_kw) == ((-16, 10, -6.5), -2.878)
+    assert as_wired(*decoded("eastron-sdm630", every))["import_wh"] == 250
+
+
+def test_old_hypercharger_that_shows_no_power_is_measured_by_voltage_and_current():
+    assert measured("alpitronic-hypercharger", power_w="0000 0000").power_kw == 100
 
 
 def test_alfen_dates_its_own_measurement():
-    assert measured(ALFEN, ALFEN_METER, meter_fault="0003").at_s == 99.5
+    assert measured("alfen-eve", meter_fault="0003").at_s == 99.5
 
 
 @pytest.mark.parametrize("change", [{"meter_fault": "000b"}, {"measurement_age_s": "ffff ffff ffff ffff"}])
 def test_alfen_with_a_broken_or_undated_meter_measures_nothing(change):
-    assert measured(ALFEN, ALFEN_METER, **change) is None
+    assert measured("alfen-eve", **change) is None
 
 
 def test_low_word_first_integers_have_a_sign_a_scale_and_sentinels():
@@ -110,11 +138,24 @@ def test_low_word_first_integers_have_a_sign_a_scale_and_sentinels():
     assert codec.decode(bytes.fromhex("ffff 7fff")) is None
 
 
-@given(st.binary(min_size=250, max_size=250))
-def test_any_registers_decode_without_raising(data):
-    for device in models().values():
-        for block in device.blocks:
-            measurement_of(device, BlockCodec(device, block).decode(data), 0.0)
+@pytest.mark.parametrize("model", models())
+def test_any_registers_decode_to_finite_numbers_or_to_nothing(model):
+    random, device = Random(model), models()[model]
+    edges = [bytes.fromhex(word) for word in ("0000", "0001", "7f7f", "7f80", "7fc0", "7fef", "7fff", "8000", "ffff")]
+    blocks = codecs(device)
+    for _ in range(150):
+        values = {}
+        for codec in blocks:
+            values |= codec.decode(b"".join(random.choice([*edges, random.randbytes(2)]) for _ in range(codec.count)))
+        numbers = [value for value in values.values() if not isinstance(value, str)]
+        if measurement := measurement_of(device, values, 0.0):
+            numbers += [measurement.at_s, measurement.power_kw or 0, *(measurement.currents_a or ())]
+        assert all(map(math.isfinite, numbers))
+
+
+def test_manual_shows_the_maps_as_they_are():
+    manual = (Path(__file__).parents[2] / "docs" / "devices.md").read_text()
+    assert table() in manual, "paste in the output of: python -m drivers.modbus.maps.table"
 
 
 @pytest.mark.parametrize(
@@ -123,7 +164,7 @@ def test_any_registers_decode_without_raising(data):
         ({"address": 79, "type": "f32"}, "outside its block"),
         ({"address": 7, "type": "f32"}, "overlaps"),
         ({"address": 52, "type": "text"}, "length"),
-        ({"address": 52, "type": "f32", "write": 6}, "write = 16"),
+        ({"address": 52, "type": "i16", "missing": [-1]}, "patterns of 16 bits"),
         ({"address": 52, "type": "f32", "scael": 2}, "scael"),
     ],
 )

@@ -1,104 +1,38 @@
 """The driver against simulated devices, over real sockets and ptys."""
 
 import asyncio
-import functools
 import logging
 import math
-from contextlib import asynccontextmanager, suppress
-from datetime import UTC, datetime
 from itertools import pairwise
 
 import pytest
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from drivers.api import Grant, NotConfirmed, Status
+from drivers.api import NotConfirmed, Status
 from drivers.modbus.maps import Quantity
-from drivers.modbus.network import ModbusNetwork
 from simulator.car import Car
-from simulator.outlet import Outlet
-from simulator.virtual_time import LoopClock, run_in_virtual_time
-from simulator.wire.modbus import MeterValues, SimulatedCharger, SimulatedMeter, serve_modbus
+from simulator.wire.modbus import serve_modbus
+from tests.drivers.modbus_rig import (
+    GATEWAY,
+    PTY,
+    TCP,
+    Box,
+    Site,
+    driven,
+    grant,
+    now_s,
+    on_every_wire,
+    patient_with_a_pty,
+    sdm630,
+)
 from tests.support import until, virtual_time
-
-TCP, GATEWAY, PTY = "tcp://127.0.0.1:0", "rtu+tcp://127.0.0.1:0", "pty://"
-on_every_wire = pytest.mark.parametrize("wire", [TCP, GATEWAY, PTY])
-
-
-def patient_with_a_pty(test):
-    @functools.wraps(test)
-    def run(**kwargs):
-        uses_pty = kwargs.get("wire", PTY) == PTY
-        return run_in_virtual_time(test(**kwargs), patience_s=0.01 if uses_pty else 0.0)
-
-    return run
-
-
-def now_s():
-    return asyncio.get_running_loop().time()
-
-
-def grant(limit_a):
-    return Grant(limit_a, limit_a * 690, None, now_s())
-
-
-class Alfen(SimulatedCharger):
-    """Keeps its outlet's time itself, notes what it is asked, and can show wrong values."""
-
-    def __init__(self, car=None, validity_s=60):
-        super().__init__("alfen-eve", Outlet("A", (0, 1, 2), 32, 230, fallback_a=6, register_wh=1000.9), validity_s)
-        self.outlet.plug(car)
-        self.requests, self.overrides = [], {}
-
-    def answer(self, request):
-        self.requests.append(request)
-        self.outlet.advance(now_s() - self.outlet.now_s)
-        return super().answer(request)
-
-    def values(self):
-        return super().values() | self.overrides
-
-
-def sdm630(read=lambda: (20.0, -5.0, 0.0)):
-    return SimulatedMeter("eastron-sdm630", lambda: MeterValues(read(), 230, 5000, 100))
-
-
-class Site:
-    def __init__(self):
-        self.network = ModbusNetwork(LoopClock(datetime(2025, 1, 6, tzinfo=UTC)))
-        self.metered_s = []
-
-    def charger(self, url, unit=1, connector=1, poll_s=1):
-        return self.network.charger(f"CP{unit}", "alfen-eve", url, unit, connector, poll_s)
-
-    def meter(self, url, unit=1, poll_s=1):
-        return self.network.meter("grid", "eastron-sdm630", url, unit, poll_s, lambda: self.metered_s.append(now_s()))
-
-    @asynccontextmanager
-    async def running(self):
-        task = asyncio.create_task(self.network.run())
-        try:
-            await asyncio.sleep(0.5)
-            yield
-        finally:
-            task.cancel()
-            with suppress(asyncio.CancelledError):
-                await task
-
-
-@asynccontextmanager
-async def driven(alfen, wire=TCP, poll_s=1):
-    site = Site()
-    async with serve_modbus(wire, {1: alfen}) as url:
-        charger = site.charger(url, poll_s=poll_s)
-        async with site.running():
-            yield charger
 
 
 @on_every_wire
 @patient_with_a_pty
 async def test_car_comes_to_the_right_socket_and_follows_its_limit(wire):
-    site, left, right = Site(), Alfen(), Alfen()
+    site, left, right = Site(), Box(), Box()
     async with serve_modbus(wire, {1: left, 2: right, 9: sdm630()}) as url:
         charger, meter = site.charger(url, connector=2), site.meter(url, unit=9)
         assert charger.reading() is meter.reading() is None
@@ -123,9 +57,10 @@ async def test_car_comes_to_the_right_socket_and_follows_its_limit(wire):
             assert left.requests == []
 
 
+@pytest.mark.modbus(11)
 @virtual_time
 async def test_grant_holds_as_long_as_the_charger_says_and_is_never_renewed():
-    async with driven(alfen := Alfen(Car(10), validity_s=10)) as charger:
+    async with driven(alfen := Box(Car(10), validity_s=10)) as charger:
         await charger.limit(grant(0))
         assert charger.reading().confirmation.until_s == pytest.approx(now_s() + 10)
         await asyncio.sleep(9)
@@ -137,7 +72,7 @@ async def test_grant_holds_as_long_as_the_charger_says_and_is_never_renewed():
 
 @virtual_time
 async def test_grant_of_the_safe_current_holds_until_the_installer_changes_that():
-    async with driven(alfen := Alfen(Car(10))) as charger:
+    async with driven(alfen := Box(Car(10))) as charger:
         await charger.limit(grant(6))
         await asyncio.sleep(100)
         assert charger.reading().confirmation.until_s == math.inf
@@ -146,10 +81,10 @@ async def test_grant_of_the_safe_current_holds_until_the_installer_changes_that(
         assert (charger.reading().confirmation, charger.reading().failsafe_a) == (None, 16)
 
 
-@pytest.mark.parametrize("mishap", [Alfen.reboot, lambda alfen: alfen.set(Quantity.SETPOINT_A, 32)])
+@pytest.mark.parametrize("mishap", [Box.reboot, lambda alfen: alfen.set(Quantity.SETPOINT_A, 32)])
 @virtual_time
 async def test_reboot_or_a_second_master_costs_the_confirmation(mishap):
-    async with driven(alfen := Alfen(Car(10))) as charger:
+    async with driven(alfen := Box(Car(10))) as charger:
         await charger.limit(grant(16))
         mishap(alfen)
         await asyncio.sleep(1)
@@ -163,7 +98,7 @@ async def test_reboot_or_a_second_master_costs_the_confirmation(mishap):
 )
 @virtual_time
 async def test_write_that_the_read_back_does_not_bear_out_is_not_confirmed(shown, why):
-    async with driven(alfen := Alfen(Car(10))) as charger:
+    async with driven(alfen := Box(Car(10))) as charger:
         await charger.limit(grant(16))
         alfen.overrides = shown
         with pytest.raises(NotConfirmed, match=why):
@@ -176,7 +111,7 @@ async def test_write_that_the_read_back_does_not_bear_out_is_not_confirmed(shown
 )
 @virtual_time
 async def test_rare_state_and_an_old_measurement_are_reported_as_they_are(code, status):
-    alfen = Alfen()
+    alfen = Box()
     alfen.overrides, alfen.measurement_age_s = {"state": code, "import_wh": math.nan}, 7
     async with driven(alfen) as charger:
         reading = charger.reading()
@@ -184,10 +119,10 @@ async def test_rare_state_and_an_old_measurement_are_reported_as_they_are(code, 
 
 
 @virtual_time
-async def test_charger_that_refuses_its_meter_block_stays_under_control():
-    class Newer(Alfen):
+async def test_charger_whose_meter_block_fails_stays_under_control():
+    class Newer(Box):
         def answer(self, request):
-            return b"\x83\x02" if request.startswith(b"\x03\x01\x2c") else super().answer(request)
+            return b"\x83\x04" if request.startswith(b"\x03\x01") else super().answer(request)
 
     async with driven(Newer(Car(10))) as charger:
         await charger.limit(grant(16))
@@ -198,7 +133,7 @@ async def test_charger_that_refuses_its_meter_block_stays_under_control():
 
 @virtual_time
 async def test_vacancy_comes_with_the_final_energy_and_then_costs_fewer_requests():
-    async with driven(alfen := Alfen(Car(10)), poll_s=30) as charger:
+    async with driven(alfen := Box(Car(10)), poll_s=30) as charger:
         await asyncio.sleep(100)
         alfen.outlet.plug(None)
         alfen.outlet.register_wh = 4321.99
@@ -214,7 +149,7 @@ async def test_vacancy_comes_with_the_final_energy_and_then_costs_fewer_requests
 @patient_with_a_pty
 async def test_silent_charger_is_unreachable_logged_once_and_soon_back(wire, caplog):
     caplog.set_level(logging.INFO, "drivers.modbus")
-    async with driven(alfen := Alfen(Car(10)), wire) as charger:
+    async with driven(alfen := Box(Car(10)), wire) as charger:
         await charger.limit(grant(16))
         alfen.silent, silent_s = True, now_s()
         await asyncio.sleep(10)
@@ -229,7 +164,7 @@ async def test_silent_charger_is_unreachable_logged_once_and_soon_back(wire, cap
 
 @virtual_time
 async def test_unanswered_write_fails_within_two_seconds():
-    async with driven(alfen := Alfen(Car(10)), poll_s=30) as charger:
+    async with driven(alfen := Box(Car(10)), poll_s=30) as charger:
         await charger.limit(grant(16))
         alfen.silent, asked_s = True, now_s()
         with pytest.raises(NotConfirmed):
@@ -239,10 +174,11 @@ async def test_unanswered_write_fails_within_two_seconds():
 
 
 @pytest.mark.parametrize("wire", [TCP, GATEWAY])
+@pytest.mark.modbus(13)
 @virtual_time
 async def test_dead_unit_on_a_shared_line_stands_back_and_costs_the_others_no_grant(wire):
-    site, dead = Site(), Alfen()
-    async with serve_modbus(wire, {1: sdm630(), 2: dead, 3: Alfen(validity_s=600)}) as url:
+    site, dead = Site(), Box()
+    async with serve_modbus(wire, {1: sdm630(), 2: dead, 3: Box(validity_s=600)}) as url:
         site.meter(url)
         silent, sound = site.charger(url, unit=2), site.charger(url, unit=3)
         async with site.running():
@@ -259,7 +195,7 @@ async def test_dead_unit_on_a_shared_line_stands_back_and_costs_the_others_no_gr
 
 @virtual_time
 async def test_dead_host_does_not_delay_another():
-    site, dead = Site(), Alfen()
+    site, dead = Site(), Box()
     dead.silent = True
     async with serve_modbus(TCP, {1: dead}) as dead_url, serve_modbus(TCP, {1: sdm630()}) as url:
         charger = site.charger(dead_url)
@@ -273,10 +209,12 @@ async def test_dead_host_does_not_delay_another():
 @pytest.mark.parametrize(
     ("wire", "delay_s"), [*((wire, s) for wire in (TCP, GATEWAY) for s in (1.1, 1.5, 2.2, 4.5)), (PTY, 1.3), (PTY, 2.2)]
 )
+@pytest.mark.modbus(3)
+@pytest.mark.modbus(4)
 @patient_with_a_pty
 async def test_late_reply_is_never_taken_for_the_next_answer(wire, delay_s):
     site, late = Site(), sdm630(lambda: (now_s(), 0, 0))  # its current tells when it was asked
-    async with serve_modbus(wire, {1: late, 2: Alfen()}) as url:
+    async with serve_modbus(wire, {1: late, 2: Box()}) as url:
         meter = site.meter(url)
         site.charger(url, unit=2)  # keeps the connection open
         async with site.running():
@@ -289,9 +227,10 @@ async def test_late_reply_is_never_taken_for_the_next_answer(wire, delay_s):
 
 
 @pytest.mark.parametrize("wire", [TCP, PTY])
+@pytest.mark.modbus(10)
 @patient_with_a_pty
 async def test_pulled_cable_costs_the_confirmation_and_the_link_returns_by_itself(wire, tmp_path):
-    site, alfen = Site(), Alfen(Car(10))
+    site, alfen = Site(), Box(Car(10))
     address = f"pty://{tmp_path}/rs485" if wire == PTY else wire
     cable = serve_modbus(address, {1: alfen})
     url = await cable.__aenter__()

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from importlib import resources
 from types import MappingProxyType
 
-from drivers.modbus.maps.schema import Block, DeviceMap, Kind, Point, Quantity, State
+from drivers.modbus.maps.points import Block, Point, Quantity, Write
+from drivers.modbus.maps.schema import DeviceMap, Kind, State
 
-__all__ = ["Block", "DeviceMap", "Kind", "Point", "Quantity", "State", "map_of", "models"]
+__all__ = ["Block", "DeviceMap", "Kind", "Point", "Quantity", "State", "Write", "map_of", "models"]
 
 
 @functools.cache
@@ -23,7 +24,9 @@ def models() -> Mapping[str, DeviceMap]:
     )
 
 
-def map_of(model: str, kind: Kind) -> DeviceMap:
+def map_of(model: str | DeviceMap, kind: Kind) -> DeviceMap:
+    if isinstance(model, DeviceMap):
+        return model
     known = [name for name, device in models().items() if device.kind == kind]
     if model not in known:
         raise ValueError(f"{model!r} is not a Modbus {kind}: use one of {', '.join(known)}")
