@@ -44,7 +44,9 @@ class Stage:
         self._scenario, self._clock, self._daemon = scenario, clock, daemon
         script, config = scenario.script, scenario.config
         self.world = World(config)
-        self.hardware = Hardware(config, self.world, clock, script.watchdog_s, script.meter_noise_a, script.seed)
+        self.hardware = Hardware(
+            config, self.world, clock, script.watchdog_s, script.meter_noise_a, script.seed, script.ocpp_version
+        )
         self._motorists = Motorists(float(config.pricing.base_per_kwh), script.elasticity, script.seed)
         self.park = CarPark(self.world.outlets, (), self._motorists, scenario.car_for)
         self.longest_step_s = 0.0
