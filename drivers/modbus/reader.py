@@ -60,4 +60,4 @@ async def check_model(device: DeviceMap, ask: Ask, clock: Clock) -> None:
 
 
 def as_text(value: Value) -> str:
-    return "".join(filter(str.isprintable, value)) if isinstance(value, str) else f"{value:.0f}"
+    return "".join(filter(str.isprintable, value)) if isinstance(value, str) else str(round(value))

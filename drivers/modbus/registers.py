@@ -23,7 +23,7 @@ class PointCodec:
     def __init__(self, device: DeviceMap, point: Point) -> None:
         self.size = 2 * point.count
         self._struct = _STRUCTS.get(point.type)
-        self._scale, self._mask = point.scale, point.mask
+        self._scale, self._mask = 1 if point.scale == 1 else point.scale, point.mask  # a long serial stays exact
         self._shift = (point.mask & -point.mask).bit_length() - 1 if point.mask else 0
         self._whole = not point.type.startswith("f")
         self._swapped = device.word_order == "low-first"

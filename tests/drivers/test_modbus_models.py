@@ -169,7 +169,7 @@ async def test_charge_points_of_one_charx_share_a_unit_and_a_connection():
         chargers = [site.charger(url, connector=number, model=CHARX) for number in (1, 2, 3)]
         async with site.running():
             await chargers[2].limit(grant(16))
-            assert [outlet.offer_a for outlet in outlets] == [6, 6, 16]
+            assert [(outlet.fallback_a, outlet.offer_a) for outlet in outlets] == [(6, 0), (6, 0), (6, 16)]
     assert models()[CHARX].of_connector(3).writes["setpoint_a"].address == 3301
 
 
