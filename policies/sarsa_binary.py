@@ -100,7 +100,7 @@ class BinarySarsa:
             return np.array([situation.posted_per_kwh], dtype=np.float64)
         allowed = situation.prices
         prices = np.append(allowed.base, np.linspace(allowed.floor, allowed.ceiling, _PRICES))
-        return prices[np.abs(prices - allowed.base).argsort(kind="stable")]
+        return np.array(prices[np.abs(prices - allowed.base).argsort(kind="stable")])
 
     def _expected_kwh(self, situation: Situation, prices_per_kwh: Floats) -> Floats:
         reference = situation.prices.base or situation.prices.ceiling / 2 or 1.0
