@@ -25,14 +25,14 @@ class Plant:
         self._controller, self._recorder = controller, recorder
         config, poll_s = controller.config, controller.config.control.cycle_s
         self.inverters: dict[str, Inverter] = {
-            each.id: modbus.inverter(each.id, each.model, each.url, each.unit, each.max_kw, poll_s)
+            each.id: modbus.inverter(each.id, each.model, each.url, each.unit, each.max_kw, poll_s, each.settings)
             for each in config.solar
         }
         self.batteries: dict[str, Battery] = {}
         for each in config.battery:
             saved = (recorder.recalled(_key(each.id)) or {}).get("settings")
             self.batteries[each.id] = modbus.battery(
-                each.id, each.model, each.url, each.unit, each.max_kw, poll_s, saved_settings=saved
+                each.id, each.model, each.url, each.unit, each.max_kw, poll_s, saved, each.settings
             )
         self._orders: dict[str, asyncio.Queue[Callable[[], Awaitable[None]]]] = {
             name: asyncio.Queue(1) for name in (*map(_array, self.inverters), *map(_key, self.batteries))
@@ -61,6 +61,9 @@ class Plant:
                 self._failing.setdefault(name, (self._now_s, UNREAD))
             elif self._failing.get(name, (0.0, ""))[1] == UNREAD:
                 del self._failing[name]
+        for each in controller.config.battery:
+            if each.has_watchdog and _key(each.id) not in unread and not self.batteries[each.id].has_watchdog:
+                yield Alarm(Trouble.PLANT, each.id, f"battery {each.id} has no watchdog; set watchdog = false for it")
         for name, (since_s, how) in self._failing.items():
             if self._now_s - since_s > PATIENCE_S:
                 yield Alarm(Trouble.PLANT, name, f"{name.replace('/', ' ', 1)} {how}")

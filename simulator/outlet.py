@@ -19,6 +19,7 @@ class Outlet:
     car: Car | None = None
     released: bool = True  # firmware withholds this until a session is authorised
     draw_a: float = 0.0
+    export_wh: float = 0.0
     now_s: float = 0.0
     watchers: list[Callable[[], None]] = field(default_factory=list)  # called after a car comes or goes
     _limit_a: float = 0.0
@@ -73,7 +74,8 @@ class Outlet:
             self.now_s += step_s
             return
         energy_wh = min(self.power_w * step_s / 3600, car.missing_kwh * 1000)
-        self.register_wh += energy_wh
+        self.register_wh += max(0.0, energy_wh)
+        self.export_wh += max(0.0, -energy_wh)
         car.delivered_kwh += energy_wh / 1000
         if self._differs_since_s is None and self.offer_a != self._followed_a:
             self._differs_since_s = self.now_s

@@ -7,6 +7,8 @@ from controller.config import Config
 from controller.config.fields import PHASES
 from controller.config.wiring import ChargerConfig
 from drivers.api import PerPhase
+from simulator.battery import Battery
+from simulator.inverter import Inverter
 from simulator.breaker import Breaker
 from simulator.outlet import Outlet
 
@@ -24,6 +26,8 @@ class Feeder:
     limit_kw: float
     parent: "Feeder | None" = None
     outlets: list[Outlet] = field(default_factory=list)
+    inverters: list[Inverter] = field(default_factory=list)
+    batteries: list[Battery] = field(default_factory=list)
     building_a: PerPhase = (0.0, 0.0, 0.0)  # negative is export
     currents_a: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
     power_kw: float = 0.0
@@ -53,6 +57,15 @@ class World:
         self.outlets: dict[str, Outlet] = {}
         for charger in config.charger:
             self._install(charger)
+        self.inverters = {each.id: Inverter(each.max_kw) for each in config.solar}
+        self.batteries: dict[str, Battery] = {}
+        for array in config.solar:
+            self.circuits[array.circuit].inverters.append(self.inverters[array.id])
+        for each in config.battery:
+            efficiency = math.sqrt(each.round_trip)
+            self.batteries[each.id] = Battery(each.capacity_kwh, each.max_kw, each.max_kw, efficiency, efficiency)
+            self.batteries[each.id].idles = True
+            self.circuits[each.circuit].batteries.append(self.batteries[each.id])
         self.feeders.sort(key=_depth, reverse=True)
         self._overload_s = max(OVERLOAD_S, config.control.cycle_s)
         self.overloads = 0
@@ -75,6 +88,10 @@ class World:
             self._carry(feeder, step_s)
         for outlet in self.outlets.values():
             outlet.advance(step_s)
+        for inverter in self.inverters.values():
+            inverter.advance(step_s)
+        for battery in self.batteries.values():
+            battery.advance(step_s)
         self.now_s += step_s
         self.add_up()
 
@@ -82,6 +99,9 @@ class World:
         """Bring the feeders' currents up to date with the cars and the building."""
         for feeder in self.feeders:
             feeder.currents_a = list(feeder.building_a)
+            if feeder.inverters or feeder.batteries:
+                plant_kw = sum(each.power_kw for each in feeder.batteries) - sum(each.power_kw for each in feeder.inverters)
+                feeder.currents_a = [current_a + plant_kw * 1000 / 3 / self.voltage_v for current_a in feeder.building_a]
         for feeder in self.feeders:
             currents_a = feeder.currents_a
             for outlet in feeder.outlets:

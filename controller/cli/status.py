@@ -24,6 +24,10 @@ def status(config_path: ConfigPath, as_json: AsJson = False) -> None:
     if cap := state["grid_limit"]:
         until = datetime.fromisoformat(cap["until"]).astimezone(zone)
         print(f"The grid operator limits charging to {cap['limit_kw']:g} kW until {until:%Y-%m-%d %H:%M}.\n")
+    for each in state["solar"] + state["batteries"]:
+        power = "no reading" if each["power_kw"] is None else f"{each['power_kw']:.1f} kW"
+        charge = f", {each['soc']:.0%} full" if each.get("soc") is not None else ""
+        print(f"{'Battery' if 'soc' in each else 'Solar'} {each['id']}: {power}{charge}", end="\n\n")
     print_table(["Circuit", ">L1 A", ">L2 A", ">L3 A", ">kW", "Limit"], map(_circuit_row, state["circuits"]))
     print()
     print_table(

@@ -4,24 +4,38 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from controller.config.fields import LocalPath, Mistake, Name, NotNegative, Number, Positive, Section
+from controller.config.fields import LocalPath, Mistake, Name, NotNegative, Number, Positive, Section, one_of
 from controller.config.file_options import FileOptions
 from controller.config.wiring import ModbusUrl, Unit
+from drivers.modbus.energy.catalogue import energy_models, profile_of
 
 Share = Annotated[Number, Field(ge=0, le=1)]
 
 
 class PlantConfig(Section):
     id: Name
-    model: Literal["sunspec", "victron-gx"]
+    model: Annotated[str, one_of(energy_models)]
     url: ModbusUrl
     unit: Unit = 1
     circuit: Name
     max_kw: Positive
+    settings: dict[str, int | float | str] = Field(default_factory=dict)  # over the model's
+
+    @model_validator(mode="after")
+    def _settings_are_the_models(self) -> Self:
+        try:
+            profile_of(self.model, self.settings)
+        except ValueError as error:
+            raise Mistake(("settings",), self.settings, str(error)) from None
+        return self
 
 
 class SolarConfig(PlantConfig):
-    pass
+    @model_validator(mode="after")
+    def _can_be_curtailed(self) -> Self:
+        if profile_of(self.model).family != "sunspec":
+            raise Mistake(("model",), self.model, 'give the inverter\'s own url, with model "sunspec"')
+        return self
 
 
 class BatteryConfig(PlantConfig):
@@ -34,7 +48,8 @@ class BatteryConfig(PlantConfig):
 
     @property
     def has_watchdog(self) -> bool:
-        return self.model == "sunspec" if self.watchdog is None else self.watchdog
+        profile = profile_of(self.model, self.settings)
+        return profile.family == "sunspec" or profile.vebus_unit is not None if self.watchdog is None else self.watchdog
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:

@@ -1,5 +1,6 @@
 """Quotes and bookings. A booking is checked and entered in one step, so none can be sold twice."""
 
+import hmac
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -56,6 +57,13 @@ class Diary:
 
     def standing(self) -> Iterator[Booking]:
         return (booking for booking in self.bookings.values() if booking.stands)
+
+    def with_code(self, code: str) -> Booking:
+        given = "".join(code.split()).upper().encode(errors="replace")
+        for booking in self.standing():
+            if hmac.compare_digest(booking.code.encode(), given):
+                return booking
+        raise Refused("no booking has that code")
 
     def free_at(self, at: datetime) -> int:
         booked = {each.connector for each in self.standing() if each.quote.start <= at < each.quote.end}

@@ -54,12 +54,7 @@ class Usher:
 
     def claim(self, connector: str, code: str, now: datetime) -> Booking:
         """A holder enters their code at a connector, which need not be the one kept for them."""
-        given = "".join(code.split()).upper().encode()
-        booking = next(
-            (each for each in self._diary.standing() if hmac.compare_digest(each.code.encode(), given)), None
-        )
-        if booking is None:
-            raise Refused("no booking has that code")
+        booking = self._diary.with_code(code)
         if booking.quote.start - timedelta(seconds=self._diary.rules.hold_s) > now:
             raise Refused(f"that booking starts later; come at most {self._diary.rules.hold_s / 60:.0f} minutes early")
         if (moved := self._moved_to(booking, connector, now)) is None:

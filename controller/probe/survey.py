@@ -9,6 +9,7 @@ from controller.config.wiring import OCPP, ChargerConfig, MeterConfig
 from controller.daemon import Daemon
 from controller.probe.finding import Finding, amps
 from drivers.api import Measurement
+from drivers.energy import Battery, Inverter
 from drivers.modbus.requests import ModbusFault
 
 SETTLE_S = 3.0  # for a charger's set-up, after it has connected
@@ -34,6 +35,13 @@ async def survey(daemon: Daemon, wait_s: float) -> list[Finding]:
         *(_meter(daemon, meter) for meter in config.meter),
         *(_connector(daemon, charger, name) for charger in config.charger for name in charger.connector_ids),
     )
+    plant: dict[str, Inverter | Battery] = {**{f"solar {name}": each for name, each in daemon.plant.inverters.items()}, **{
+        f"battery {name}": each for name, each in daemon.plant.batteries.items()
+    }}
+    for subject, driver in plant.items():
+        (facts, problem), reading = await _examine(driver), driver.reading()
+        power = {} if reading is None or reading.power_kw is None else {"power": f"{reading.power_kw:.2f} kW"}
+        findings.append(Finding(subject, problem or ("" if power else "it gives no power"), facts | power))
     known = {charger.id for charger in config.charger}
     strangers = (each for each in daemon.devices.ocpp.doorman.refusals if each.charger not in known)
     return [*findings, *(Finding("stranger", f"{each.text}; add it, or correct its id") for each in strangers)]

@@ -15,6 +15,8 @@ from controller.core.reasons import Cause
 from controller.core.session import Session
 from controller.documents import Document, connector_status, price_document, session_document, timestamp
 from controller.web.access import Allowance, Denied, check_origin
+from controller.web.bookings import takes_bookings
+from controller.core.booking import BookingState
 from controller.web.links import Links
 from controller.web.outlook import Outlook
 from controller.web.wishes import Wishes
@@ -23,8 +25,8 @@ from drivers.clock import Clock
 MAX_BYTES = 1024
 MOST_KWH, MOST_DAYS = 1000, 6
 SOONEST = timedelta(minutes=5)
-BILL_FIELDS = ("started_at", "ended_at", "energy_kwh", "amount", "price_per_kwh", "price_per_minute", "idle_amount")
-WAITS = {Cause.POLICY: "cheaper", Cause.HELD: "held", Cause.NOT_AUTHORISED: "unauthorised"}
+BILL_FIELDS = ("started_at", "ended_at", "energy_kwh", "amount", "price_per_kwh", "price_per_minute", "idle_amount", "booking_amount", "credit_amount")
+WAITS = {Cause.POLICY: "cheaper", Cause.HELD: "held", Cause.NOT_AUTHORISED: "unauthorised", Cause.RESERVED: "reserved", Cause.DISCHARGING: "lending"}
 
 
 class Need(Section):
@@ -32,6 +34,7 @@ class Need(Section):
     energy_kwh: Annotated[Number, Field(ge=1, le=MOST_KWH)]  # for the whole session
     by: Annotated[str, Field(pattern=r"^([01][0-9]|2[0-3]):[0-5][0-9]$")]  # the site's time, wherever the phone is from
     in_days: Annotated[int, Field(ge=0, le=MOST_DAYS)] = 0
+    battery_kwh: Annotated[Number, Field(ge=5, le=300)] | None = None  # given to let the site draw on the car
 
 
 class DriverApi:
@@ -53,10 +56,10 @@ class DriverApi:
         self.routes = [web.get("/d/{key}/state", self._show), web.post("/d/{key}/need", self._take_need)]
 
     async def _show(self, request: web.Request) -> web.Response:
-        return web.json_response(self._document(self._admit(request), request.query.get("ticket")))
+        return web.json_response(self._document(self.admit(request), request.query.get("ticket")))
 
     async def _take_need(self, request: web.Request) -> web.Response:
-        name = self._admit(request)
+        name = self.admit(request)
         if (request.content_length or MAX_BYTES + 1) > MAX_BYTES:
             raise Denied(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"a need states its length, at most {MAX_BYTES} bytes")
         try:
@@ -73,10 +76,12 @@ class DriverApi:
             raise Denied(HTTPStatus.BAD_REQUEST, "choose a time at least 5 minutes from now")
         self._writes[name].spend(self._clock.monotonic())
         self._wishes.state(session, need.energy_kwh, departure, now)
+        if name in self._controller.site.bidirectional:
+            self._controller.lenders.allow(name, need.battery_kwh, self._controller.config.v2g)
         await self._settle()
         return web.json_response({"ok": True} | self._document(name, need.ticket))
 
-    def _admit(self, request: web.Request) -> str:
+    def admit(self, request: web.Request) -> str:
         check_origin(request)
         name = self._links.connector(request.match_info["key"])
         if name is None:
@@ -97,6 +102,9 @@ class DriverApi:
             "session": None,
             "billed_elsewhere": bool(controller.config.back_office)
             and controller.site.connectors[name].keeps_transactions,
+            "takes_bookings": takes_bookings(controller),
+            "is_reserved": name in controller.usher.holds and controller.usher.holds[name].state is BookingState.BOOKED,
+            "v2g_credit_per_kwh": controller.config.v2g.credit_per_kwh if name in controller.site.bidirectional else None,
         }
         session = controller.book.open.get(name)
         if ticket and (session is None or self._links.ticket(session) != ticket):

@@ -14,6 +14,8 @@ from controller.documents import Document
 from controller.recorder import Recorder
 from controller.web.access import SAFETY_HEADERS, Denied, check_operator
 from controller.web.assets import Assets
+from controller.reservations import Reservations
+from controller.web.bookings import BookingApi
 from controller.web.driver import DriverApi
 from controller.web.links import Links
 from controller.web.operator import OperatorApi
@@ -31,6 +33,7 @@ class Web:
         self,
         controller: Controller,
         commands: Commands,
+        reservations: Reservations,
         recorder: Recorder,
         loop: ControlLoop,
         clock: Clock,
@@ -42,6 +45,7 @@ class Web:
         self._state, self._metrics, self._assets = state, metrics, Assets()
         self._today, self._wishes = Today(controller, recorder), Wishes(controller, recorder)
         links, outlook = Links(controller, recorder), Outlook(controller, self._wishes, clock)
+        drivers = DriverApi(controller, links, self._wishes, outlook, clock, settle, lambda: loop.healthy)
         self.app = web.Application(client_max_size=MAX_BYTES + 1, middlewares=[self._admit])
         self.app.on_response_prepare.append(_add_safety_headers)
         self.app.add_routes(
@@ -54,7 +58,8 @@ class Web:
                 web.get("/api/state", self._show_state),
                 web.post("/api/{name}", self._command),
                 web.get("/d/{key}", self._driver_page),
-                *DriverApi(controller, links, self._wishes, outlook, clock, settle, lambda: loop.healthy).routes,
+                *drivers.routes,
+                *BookingApi(controller, reservations, drivers.admit, clock, settle).routes,
             ]
         )
 

@@ -26,7 +26,7 @@ class RandomDay:
         self.visits = [visit for name in site.chargers for visit in self._visits(name, site.now)]
         self._busy_s = [(visit.arrival - site.now).total_seconds() for visit in self.visits]
         self._faults_s: list[float] = []
-        events = [*self._faults(), *self._unruly_charger(), *self._load_steps(), *self._policy_whims()]
+        events = [*self._faults(), *self._unruly_charger(), *self._load_steps(), *self._policy_whims(), *self._plant_whims()]
         self.events = sorted(events, key=lambda event: event[0])
 
     def car_for(self, visit: Visit) -> Car:
@@ -122,6 +122,23 @@ class RandomDay:
 
         for _ in range(self._random.randint(0, 2)):
             yield from self._spell(partial(advise, self._random.choice([0, 5, 1e9])), partial(advise, None))
+
+    def _plant_whims(self) -> Iterator[Event]:
+        """Clouds, a battery that is cut off, and a policy that wants it charged whatever else goes on."""
+        site, random = self._site, self._random
+
+        def aim(band_kw: tuple[float, float]) -> None:
+            if site.controller:
+                site.controller.batteries.band_kw = band_kw
+
+        for name in site.world.batteries:
+            yield from self._spell(partial(site.cut_off.add, name), partial(site.cut_off.discard, name))
+            for _ in range(3):
+                yield from self._spell(partial(aim, (1e6, 1e6)), partial(aim, (0.0, 0.0)))
+        for inverter in site.world.inverters.values():
+            for _ in range(3):
+                sun = partial(setattr, inverter, "available_kw")
+                yield from self._spell(partial(sun, random.random() * inverter.rated_kw), partial(sun, 0.0))
 
 
 def _set_load(feeder: Feeder, first_a: float, second_a: float, third_a: float) -> None:

@@ -31,8 +31,19 @@ def random_site(random: Random) -> Config:
     ]
     site = {"id": "random", "voltage_v": VOLTAGE_V}
     return parse_config(
-        {"site": site, "pricing": {"base_per_kwh": 0.5}, "circuit": circuits, "meter": meters, "charger": chargers}
+        {"site": site, "pricing": {"base_per_kwh": 0.5}, "circuit": circuits, "meter": meters, "charger": chargers} | _plant(circuits, random)
     )
+
+
+def _plant(circuits: list[Table], random: Random) -> Table:
+    """At a quarter of the metered sites: a battery, and an array in place of the building's own export."""
+    top = circuits[0]
+    if "meter" not in top or random.random() > 0.25:
+        return {}
+    rating_kw, place = rating_a(top) * 3 * VOLTAGE_V / 1000, {"model": "sunspec", "circuit": top["id"]}
+    del top["max_export_a"]
+    battery = {"id": "b", "url": "tcp://127.0.0.1:98", "max_kw": random.uniform(0.2, 0.8) * rating_kw, "capacity_kwh": rating_kw}
+    return {"battery": [place | battery], "solar": [place | {"id": "s", "url": "tcp://127.0.0.1:99", "max_kw": MOST_EXPORT * rating_kw}]}
 
 
 def rating_a(circuit: Table) -> float:

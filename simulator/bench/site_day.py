@@ -103,6 +103,8 @@ class SiteDay:
         if now_s < self._alert_until_s:
             return 1.0
         lapses_s = [outlet.limit_left_s - 2 for outlet in outlets if outlet.car and outlet.limit_left_s]
+        batteries = self.site.world.batteries.values()
+        lapses_s += [each.setpoint_left_s - 2 for each in batteries if each.setpoint_kw]
         return max(1.0, min(self._marks_s[0] - now_s - 1, LONGEST_SKIP_S if offers_a else math.inf, *lapses_s))
 
     def _can_be_cleared(self, feeder: Feeder) -> bool:

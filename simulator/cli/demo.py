@@ -1,5 +1,6 @@
 import logging
 from contextlib import suppress
+from enum import StrEnum
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated
@@ -9,7 +10,13 @@ import typer
 from controller.cli.shared import BAD_INPUT, AsJson, fail, print_json
 
 
+class Site(StrEnum):
+    JPL = "jpl"
+    SOLAR = "solar"
+
+
 def demo(
+    site: Annotated[Site, typer.Option(help="solar adds an array, a battery and the planner.")] = Site.JPL,
     days: Annotated[float, typer.Option(min=0.05, max=7, help="Of the recorded week, from Monday 04:00.")] = 1,
     seed: Annotated[int, typer.Option(help="Draws the cars, and which drivers a price puts off.")] = 0,
     stay: Annotated[bool, typer.Option("--stay", help="Slow down at 11:00 and run on, to explore the pages.")] = False,
@@ -23,18 +30,19 @@ def demo(
 
     if stay and as_json:
         fail("--stay has no end to report; choose one of --stay and --json", BAD_INPUT)
+    solar = site is Site.SOLAR
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
     with TemporaryDirectory(prefix="stationd-demo-") as folder:
         if as_json:
-            print_json(run_in_virtual_time(run_demo(Path(folder), days, seed, lambda *_: None)))
+            print_json(run_in_virtual_time(run_demo(Path(folder), days, seed, lambda *_: None, solar)))
             return
         if stay:
             with (
                 suppress(KeyboardInterrupt),
                 live_view(f"From 11:00 at {speed:g} times real time. Ctrl-C ends it.") as show,
             ):
-                run_in_virtual_time(stay_in_demo(Path(folder), seed, speed, show))
+                run_in_virtual_time(stay_in_demo(Path(folder), seed, speed, show, solar))
             return
         with live_view("To explore it: make demo ARGS=--stay") as show:
-            figures = run_in_virtual_time(run_demo(Path(folder), days, seed, show))
+            figures = run_in_virtual_time(run_demo(Path(folder), days, seed, show, solar))
     print_result(figures)

@@ -5,13 +5,14 @@ import math
 from collections import Counter
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 from controller.daemon import Daemon
 from controller.store.ledger import read_sessions
 from simulator.demo.broker import HOST, Listener, embedded_broker
-from simulator.demo.day import START, STEP_S, Days, demo_config, without_control
+from simulator.demo.day import START, STEP_S, Days, clear_sky_kw, demo_config, without_control
 from simulator.driver_app import driver_app
 from simulator.hardware import Hardware
 from simulator.live import run_drivers, run_physics
@@ -26,8 +27,8 @@ WEEK_DAYS = 7
 Show = Callable[[Days, Listener, Daemon], None]
 
 
-async def run_demo(state_dir: Path, days: float, seed: int, show: Show) -> dict[str, Any]:
-    async with _running(state_dir, days, seed) as (run, listener, daemon, clock):
+async def run_demo(state_dir: Path, days: float, seed: int, show: Show, solar: bool = False) -> dict[str, Any]:
+    async with _running(state_dir, days, seed, solar) as (run, listener, daemon, clock):
         while clock.now() < run.end:
             show(run, listener, daemon)
             await asyncio.sleep(min(SHOW_EVERY_S, (run.end - clock.now()).total_seconds()))
@@ -35,11 +36,11 @@ async def run_demo(state_dir: Path, days: float, seed: int, show: Show) -> dict[
     return _figures(run, listener) | {"no_control": without_control(run.config, days, seed)}
 
 
-async def stay_in_demo(state_dir: Path, seed: int, speed: float, show: Show) -> None:
+async def stay_in_demo(state_dir: Path, seed: int, speed: float, show: Show, solar: bool = False) -> None:
     """Hurries to a busy hour, and goes on through the week at `speed` times real time until it is cancelled."""
     loop = asyncio.get_running_loop()
     assert isinstance(loop, VirtualTimeLoop)
-    async with _running(state_dir, WEEK_DAYS, seed) as (run, listener, daemon, _):
+    async with _running(state_dir, WEEK_DAYS, seed, solar) as (run, listener, daemon, _):
         while True:
             is_there = run.world.now_s >= BUSY_AFTER_S
             loop.pace(speed if is_there else None)
@@ -48,13 +49,13 @@ async def stay_in_demo(state_dir: Path, seed: int, speed: float, show: Show) -> 
 
 
 @asynccontextmanager
-async def _running(state_dir: Path, days: float, seed: int) -> AsyncIterator[tuple[Days, Listener, Daemon, LoopClock]]:
+async def _running(state_dir: Path, days: float, seed: int, solar: bool) -> AsyncIterator[tuple[Days, Listener, Daemon, LoopClock]]:
     clock, listener = LoopClock(START), Listener()
-    run = Days(demo_config(state_dir, {}, None), days, seed)
+    run = Days(demo_config(state_dir, {}, None, solar), days, seed)
     hardware = Hardware(run.config, run.world, clock)
     any_ports = dict.fromkeys(hardware.units, f"tcp://{HOST}:0")
     async with hardware.modbus(any_ports) as urls, embedded_broker() as port:
-        config = demo_config(state_dir, urls, f"mqtt://{HOST}:{port}")
+        config = demo_config(state_dir, urls, f"mqtt://{HOST}:{port}", solar)
         daemon = Daemon(config, clock)
         async with (
             daemon.running(),
@@ -67,10 +68,17 @@ async def _running(state_dir: Path, days: float, seed: int) -> AsyncIterator[tup
                 hardware.run_ocpp(f"ws://{daemon.ocpp_address}"),
                 listener.run(port, config.site.id),
             ]
+            if solar:  # as a weather service would send it
+                await app.ask("POST", "forecast", {"kind": "solar", **_sun_forecast(days)})
             tasks = [group.create_task(job) for job in jobs]
             yield run, listener, daemon, clock
             for task in tasks:
                 task.cancel()
+
+
+def _sun_forecast(days: float) -> dict[str, Any]:
+    quarters = (START + timedelta(minutes=15 * quarter + 7) for quarter in range(math.ceil(96 * (days + 1))))
+    return {"start": START.isoformat(), "step_s": 900, "kw": [round(clear_sky_kw(at), 1) for at in quarters]}
 
 
 def _figures(run: Days, listener: Listener) -> dict[str, Any]:

@@ -25,10 +25,14 @@ ROWS: Sequence[tuple[str, str, str]] = (
     ("  of that wanted at the posted price", "delivered_share", "{:.1%}"),
     ("  of the record", "share_of_record", "{:.1%}"),
     ("Peak, kW", "peak_kw", "{:.0f}"),
+    ("Solar, kWh", "solar_kwh", "{:,.0f}"),
+    ("  curtailed", "curtailed_kwh", "{:,.0f}"),
+    ("From the battery, kWh", "battery_discharged_kwh", "{:,.0f}"),
     ("Overloads", "overloads", "{}"),
     ("Cost, {currency}", "cost", "{:,.2f}"),
     ("Revenue, {currency}", "revenue", "{:,.2f}"),
 )
+PLANT_KEYS = ("solar_kwh", "curtailed_kwh", "battery_discharged_kwh")
 
 
 @contextmanager
@@ -60,10 +64,11 @@ def print_result(figures: dict[str, Any]) -> None:
         (
             [label.format(**figures), form.format(figures[key]), form.format(figures["no_control"][key])]
             for label, key, form in ROWS
+            if figures["solar_kwh"] or key not in PLANT_KEYS
         ),
     )
     print(
-        f"\nThe limit is {figures['limit_kw']:g} kW. SARSA posted {figures['prices_posted']} different prices.\n"
+        f"\nThe limit is {figures['limit_kw']:g} kW. The policy posted {figures['prices_posted']} different prices.\n"
         f"Ledger: {figures['bills']} bills, {figures['ledger_wh']:,} Wh. Meters: {figures['meters_wh']:,} Wh.\n"
         "Cost is energy plus these days' share of the month's demand charge.\n"
         f"The hardware is simulated, and so is the drivers' reaction (elasticity {ELASTICITY:g}).\n{CREDIT}"
@@ -76,6 +81,8 @@ def _headline(run: Days, listener: Listener) -> Text:
         (f"{run.now:%a %H:%M}", "bold"),
         f"  {len(run.park.parked):2} cars  ",
         (f"{run.world.power_kw:3.0f} of {run.config.circuit[0].limit_kw:g} kW", "cyan"),
+        "".join(f"  sun {each.power_kw:3.0f} kW" for each in run.world.inverters.values()),
+        "".join(f"  battery {each.power_kw:+4.0f} kW {each.soc:4.0%}" for each in run.world.batteries.values()),
         (f"  {price} {run.config.site.currency}/kWh", "yellow"),
         f"  {len(listener.bills)} billed  {run.world.overloads} overloads",
     )

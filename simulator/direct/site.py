@@ -11,8 +11,11 @@ from controller.core.guard import Guard
 from controller.core.memory import Memory
 from controller.core.session import Session
 from controller.core.site import Site
+from drivers.energy import BatteryReading, InverterReading
 from simulator.direct.devices import DirectMeter, PolledCharger, ReportingCharger
 from simulator.world import World
+
+BATTERY_LAPSE_S = 30.0
 
 
 class DirectSite:
@@ -32,6 +35,7 @@ class DirectSite:
             else PolledCharger(connector, world.outlets[name])
             for name, connector in Site(config).connectors.items()
         }
+        self.cut_off: set[str] = set()  # batteries out of reach
         self.ledger: dict[str, Session] = {}
         self.controller: Controller | None = None
         self._memory = Memory()
@@ -63,8 +67,16 @@ class DirectSite:
             charger.report(controller.book, now)
         chargers = {name: charger.reading(now_s) for name, charger in self.chargers.items()}
         meters = {name: meter.reading(now_s) for name, meter in self.meters.items()}
+        linked = ((name, each) for name, each in self.world.batteries.items() if name not in self.cut_off)
+        controller.batteries.observe({name: BatteryReading(now_s, each.soc, each.power_kw) for name, each in linked}, now_s)
+        controller.arrays.observe({n: InverterReading(now_s, each.power_kw) for n, each in self.world.inverters.items()}, now_s)
         for name, grant in controller.step(chargers, meters, now, now_s).commands.items():
             self.chargers[name].limit(grant, now_s)
+        for name, power_kw in controller.orders.batteries_kw.items():
+            if name not in self.cut_off:
+                self.world.batteries[name].set_power(power_kw, BATTERY_LAPSE_S)
+        for name, limit_kw in controller.orders.curtailments_kw.items():
+            self.world.inverters[name].curtail(limit_kw)
         self.ledger |= controller.book.unsaved
         controller.book.unsaved = {}
 

@@ -1,6 +1,7 @@
 import { $, show } from "../shared/dom.js";
 import { formats } from "../shared/format.js";
 import { keepLive, request } from "../shared/live.js";
+import { drawBooking } from "./booking.js";
 import { drawNeed } from "./need.js";
 import { hasWaitedTooLong, follow, ticket } from "./tab.js";
 import { billView, messageView, priceView, progressView } from "./views.js";
@@ -14,7 +15,7 @@ function view(state, format) {
 }
 
 function closed(title, text) {
-  $("#need").hidden = true;
+  for (const form of document.forms) form.hidden = true;
   show($("#view"), messageView(title, text));
   $("#pulse").hidden = true;
   return { healthy: true };
@@ -36,5 +37,6 @@ const refresh = keepLive(async (options) => {
   $("#site").textContent = state.site;
   show($("#view"), view(state, format));
   drawNeed(state, format, refresh);
+  drawBooking(state, format, refresh);
   return state;
 });

@@ -1,7 +1,8 @@
 import { el, svg } from "../shared/dom.js";
 import { number } from "../shared/format.js";
 
-const WAITS = { cheaper: "Waiting for cheaper hours", held: "Paused by the site", unauthorised: "Your card was not accepted" };
+const WAITS = { cheaper: "Waiting for cheaper hours", held: "Paused by the site", unauthorised: "Your card was not accepted",
+  reserved: "Reserved for another driver", lending: "Lending energy to the site" };
 const OUT_OF_ORDER = { offline: "This charger is not answering", faulted: "This charger reports a fault" };
 
 const note = (text, tone) => el("p", { class: `note ${tone}` }, text);
@@ -11,6 +12,8 @@ const facts = (...pairs) => el("dl", {}, pairs.filter(Boolean).map(([name, value
 const rates = (bill, format) => [
   ["Your price", `${format.rate(bill.price_per_kwh)} / kWh`],
   bill.price_per_minute > 0 && ["And per minute", format.rate(bill.price_per_minute)],
+  bill.booking_amount > 0 && ["Booking, included", format.money(bill.booking_amount)],
+  bill.credit_amount > 0 && ["Credit, taken off", format.money(bill.credit_amount)],
   bill.idle_amount > 0 && ["Idle fee, included", format.money(bill.idle_amount)],
 ];
 

@@ -18,5 +18,10 @@ export function drawFigures(site, format) {
     figure("Price", format.rate(site.price[`price_${site.steered}`]), site.steered === "per_kwh" ? "/ kWh" : "/ min", `${source} · ${paid}`),
     figure("Cars", cars.length, `of ${site.connectors.length}`, `${drawing} charging · ${count("done")} done`),
     figure("May leave short", count("short"), count("short") === 1 ? "car" : "cars",
-      `${count("tight")} tight · ${alarms || "no"} alarm${alarms === 1 ? "" : "s"}`, count("short") ? "bad" : ""));
+      `${count("tight")} tight · ${alarms || "no"} alarm${alarms === 1 ? "" : "s"}`, count("short") ? "bad" : ""),
+    site.solar.map(({ id, power_kw: kw, limit_kw: most }) =>
+      figure(`Solar ${id}`, kw === null ? "?" : number(kw), "kW", most !== null && kw >= 0.95 * most ? "Curtailed" : kw === null ? "No reading" : "Producing")),
+    site.batteries.map(({ id, power_kw: kw, soc }) =>
+      figure(`Battery ${id}`, soc === null ? "?" : number(100 * soc, 0), "%",
+        kw === null ? "No reading" : `${kw < 0 ? "Giving" : "Taking"} ${number(Math.abs(kw))} kW`)));
 }

@@ -3,6 +3,7 @@ import { $ } from "../shared/dom.js";
 import { formats } from "../shared/format.js";
 import { keepLive } from "../shared/live.js";
 import { drawAlarms } from "./alarms.js";
+import { drawBookings } from "./bookings.js";
 import { drawCars } from "./cars.js";
 import { drawChart } from "./chart.js";
 import { drawCircuits } from "./circuits.js";
@@ -11,7 +12,7 @@ import { drawPrice } from "./price.js";
 import { drawSessions } from "./sessions.js";
 
 // Each part of the page is a function of the overview and the site's formats.
-const PARTS = [drawAlarms, drawFigures, drawCircuits, drawPrice, drawChart, drawCars, drawSessions];
+const PARTS = [drawAlarms, drawFigures, drawCircuits, drawPrice, drawChart, drawCars, drawBookings, drawSessions];
 
 const refresh = keepLive(async (options) => {
   const site = await (await api("overview", options)).json();
