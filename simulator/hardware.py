@@ -60,7 +60,9 @@ class Hardware:
             self.units[array.id] = [SimulatedSunSpec(array.model, inverter=self._world.inverters[array.id])]
         for each in self._config.battery:
             battery, is_sunspec = self._world.batteries[each.id], energy_models()[each.model].family == "sunspec"
-            self.units[each.id] = [SimulatedSunSpec(each.model, battery=battery) if is_sunspec else SimulatedGx(battery=battery)]
+            self.units[each.id] = [
+                SimulatedSunSpec(each.model, battery=battery) if is_sunspec else SimulatedGx(battery=battery)
+            ]
         for device in (*self._config.solar, *self._config.battery):
             self._wires[str(parse_url(device.url))][device.id] = device.unit
 

@@ -8,8 +8,8 @@ from controller.config.fields import PHASES
 from controller.config.wiring import ChargerConfig
 from drivers.api import PerPhase
 from simulator.battery import Battery
-from simulator.inverter import Inverter
 from simulator.breaker import Breaker
+from simulator.inverter import Inverter
 from simulator.outlet import Outlet
 
 OVERLOAD_S = 10.0
@@ -100,8 +100,12 @@ class World:
         for feeder in self.feeders:
             feeder.currents_a = list(feeder.building_a)
             if feeder.inverters or feeder.batteries:
-                plant_kw = sum(each.power_kw for each in feeder.batteries) - sum(each.power_kw for each in feeder.inverters)
-                feeder.currents_a = [current_a + plant_kw * 1000 / 3 / self.voltage_v for current_a in feeder.building_a]
+                plant_kw = sum(each.power_kw for each in feeder.batteries) - sum(
+                    each.power_kw for each in feeder.inverters
+                )
+                feeder.currents_a = [
+                    current_a + plant_kw * 1000 / 3 / self.voltage_v for current_a in feeder.building_a
+                ]
         for feeder in self.feeders:
             currents_a = feeder.currents_a
             for outlet in feeder.outlets:

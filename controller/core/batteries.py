@@ -104,7 +104,12 @@ class Batteries:
             if reading is None or now_s - reading.at_s > max(STALE_S, 2.5 * self._cycle_s):
                 continue
             soc, power_kw = reading.soc, reading.power_kw
-            if soc is not None and power_kw is not None and 0 <= soc <= 1 and abs(power_kw) <= 1.5 * battery.config.max_kw:
+            if (
+                soc is not None
+                and power_kw is not None
+                and 0 <= soc <= 1
+                and abs(power_kw) <= 1.5 * battery.config.max_kw
+            ):
                 battery.soc, battery.power_kw = soc, power_kw
 
     def claims(self) -> dict[int, float]:

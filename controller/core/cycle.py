@@ -128,7 +128,9 @@ class Cycle:
         commands = {}
         for outlet, (limit_a, reason) in targets.items():
             # A limit that rests only on what is not yet known is worse than the grant from before a restart.
-            discharge_w = 1000 * snapshot.visits[outlet.connector.id].discharge_kw if reason.cause is Cause.DISCHARGING else 0.0
+            discharge_w = (
+                1000 * snapshot.visits[outlet.connector.id].discharge_kw if reason.cause is Cause.DISCHARGING else 0.0
+            )
             undisturbed = reason.cause in IN_DOUBT and outlet.resuming and not self.guard.overloaded
             if not undisturbed and (grant := outlet.command(limit_a, discharge_w)):
                 commands[outlet.connector.id] = grant

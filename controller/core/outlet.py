@@ -98,7 +98,8 @@ class Outlet:
         """The same, less what only the last run can have granted: that bars raises, but is no reason to lower."""
         grant, measured_a = self.grant, self.measured_a
         if grant is None:
-            return max(self.fallback_a, measured_a)
+            # A car that exceeded its grant will exceed its failsafe too.
+            return max(self.fallback_a + (self.overdraw_a if self.fallback_a else 0.0), measured_a)
         granted_a = grant.limit_a + self.overdraw_a
         if self._confirmation is None:
             granted_a = max(self.fallback_a, granted_a)

@@ -16,7 +16,6 @@ from controller.config.fields import PHASES
 from controller.config.wiring import OCPP, ChargerConfig, CircuitConfig
 from controller.core.reasons import Cause, Reason
 
-BIDIRECTIONAL = "generic-v2g"
 POWER = 3  # follows the three phases wherever a circuit's quantities are listed
 GRID_LIMIT, POLICY_RATE = 0, 1  # the numbers of the two limits that belong to no circuit
 OCPP_RAISE_INTERVAL_S = 5.0
@@ -125,7 +124,7 @@ class Site:
         for charger in config.charger:
             self._add_charger(charger, by_id[charger.circuit])
         self.circuits.reverse()
-        able = (each for each in config.charger if each.model == BIDIRECTIONAL)
+        able = (each for each in config.charger if each.device and each.device.is_bidirectional)
         self.bidirectional = {name for charger in able for name in charger.connector_ids}
 
     @cached_property

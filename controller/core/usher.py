@@ -1,6 +1,5 @@
 """Sees each booking through its time: keeps its connector, knows its holder, moves it if need be, and lets it lapse."""
 
-import hmac
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta

@@ -108,6 +108,8 @@ class ModbusCharger(Examination):
             failsafe_a=self._safeguards.failsafe_a,
             failsafe_refused=self._safeguards.problem is not None,
             takes_watts=self._device.setpoint is Quantity.SETPOINT_W,
+            soc=number(values, Quantity.SOC),
+            export_wh=_whole_wh(number(values, Quantity.EXPORT_WH)),
         )
 
     async def _read_control(self) -> tuple[Values, float]:
@@ -146,9 +148,11 @@ class ModbusCharger(Examination):
         self._meter_health.works()
         measurement = measurement_of(self._device, values, self._meter.currents_asked_s or asked_s)
         energy_wh = number(values, Quantity.SESSION_WH if self._device.counts_per_session else Quantity.IMPORT_WH)
-        if energy_wh is None or not 0 <= energy_wh < 2**53 or values.get(Quantity.METER_FAULT):
-            return measurement, None
-        return measurement, math.floor(energy_wh + 1e-6)
+        return measurement, None if values.get(Quantity.METER_FAULT) else _whole_wh(energy_wh)
+
+
+def _whole_wh(energy_wh: float | None) -> int | None:
+    return math.floor(energy_wh + 1e-6) if energy_wh is not None and 0 <= energy_wh < 2**53 else None
 
 
 def _is_idle(measurement: Measurement | None) -> bool:

@@ -89,7 +89,9 @@ class Setpoint:
         self._confirmation = None
 
     def _wanted(self, grant: Grant) -> float:
-        """0 for a pause."""
+        """0 for a pause, and less for a discharge."""
+        if grant.discharge_w and not grant.limit_a and self._device.is_bidirectional:
+            return -grant.discharge_w
         wanted = grant.limit_w if self._device.setpoint is Quantity.SETPOINT_W else grant.limit_a
         return wanted if grant.limit_a and wanted >= self._write.least else 0.0
 

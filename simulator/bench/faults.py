@@ -21,7 +21,7 @@ def run_campaign(site_days: int, kills: int, seed: int, guarded: bool, progress:
             days.append(day)
             progress()
     runs: list[DayFigures | KillFigures] = [*days, *([killed] if killed else [])]
-    figures = {
+    figures: dict[str, Any] = {
         "guard": guarded,
         "site_days": len(days),
         "kills": killed.kills if killed else 0,
@@ -30,7 +30,9 @@ def run_campaign(site_days: int, kills: int, seed: int, guarded: bool, progress:
         "breaker_trips": sum(run.breaker_trips for run in runs),
         "longest_excess_s": max((run.longest_excess_s for run in runs), default=0.0),
         "longest_excess_of_any_kind_s": max((day.longest_excess_of_any_kind_s for day in days), default=0.0),
-        "worst_site_day": max(range(len(days)), key=lambda n: (days[n].breaker_trips, days[n].longest_excess_s), default=None),
+        "worst_site_day": max(
+            range(len(days)), key=lambda n: (days[n].breaker_trips, days[n].longest_excess_s), default=None
+        ),
         "lost_sessions": sum(run.lost_sessions for run in runs),
         "double_bills": sum(run.double_bills for run in runs),
     }

@@ -26,7 +26,13 @@ class RandomDay:
         self.visits = [visit for name in site.chargers for visit in self._visits(name, site.now)]
         self._busy_s = [(visit.arrival - site.now).total_seconds() for visit in self.visits]
         self._faults_s: list[float] = []
-        events = [*self._faults(), *self._unruly_charger(), *self._load_steps(), *self._policy_whims(), *self._plant_whims()]
+        events = [
+            *self._faults(),
+            *self._unruly_charger(),
+            *self._load_steps(),
+            *self._policy_whims(),
+            *self._plant_whims(),
+        ]
         self.events = sorted(events, key=lambda event: event[0])
 
     def car_for(self, visit: Visit) -> Car:

@@ -31,7 +31,8 @@ def random_site(random: Random) -> Config:
     ]
     site = {"id": "random", "voltage_v": VOLTAGE_V}
     return parse_config(
-        {"site": site, "pricing": {"base_per_kwh": 0.5}, "circuit": circuits, "meter": meters, "charger": chargers} | _plant(circuits, random)
+        {"site": site, "pricing": {"base_per_kwh": 0.5}, "circuit": circuits, "meter": meters, "charger": chargers}
+        | _plant(circuits, random)
     )
 
 
@@ -42,8 +43,16 @@ def _plant(circuits: list[Table], random: Random) -> Table:
         return {}
     rating_kw, place = rating_a(top) * 3 * VOLTAGE_V / 1000, {"model": "sunspec", "circuit": top["id"]}
     del top["max_export_a"]
-    battery = {"id": "b", "url": "tcp://127.0.0.1:98", "max_kw": random.uniform(0.2, 0.8) * rating_kw, "capacity_kwh": rating_kw}
-    return {"battery": [place | battery], "solar": [place | {"id": "s", "url": "tcp://127.0.0.1:99", "max_kw": MOST_EXPORT * rating_kw}]}
+    battery = {
+        "id": "b",
+        "url": "tcp://127.0.0.1:98",
+        "max_kw": random.uniform(0.2, 0.8) * rating_kw,
+        "capacity_kwh": rating_kw,
+    }
+    return {
+        "battery": [place | battery],
+        "solar": [place | {"id": "s", "url": "tcp://127.0.0.1:99", "max_kw": MOST_EXPORT * rating_kw}],
+    }
 
 
 def rating_a(circuit: Table) -> float:

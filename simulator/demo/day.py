@@ -106,7 +106,7 @@ class Days:
 
 def clear_sky_kw(at: datetime) -> float:
     """A made-up day in June."""
-    return ARRAY_KW * max(0.0, math.sin(math.pi * (at.hour + at.minute / 60 - 6) / 14)) ** 1.5
+    return ARRAY_KW * math.pow(max(0.0, math.sin(math.pi * (at.hour + at.minute / 60 - 6) / 14)), 1.5)
 
 
 def without_control(config: Config, days: float, seed: int) -> dict[str, Any]:

@@ -49,7 +49,9 @@ async def stay_in_demo(state_dir: Path, seed: int, speed: float, show: Show, sol
 
 
 @asynccontextmanager
-async def _running(state_dir: Path, days: float, seed: int, solar: bool) -> AsyncIterator[tuple[Days, Listener, Daemon, LoopClock]]:
+async def _running(
+    state_dir: Path, days: float, seed: int, solar: bool
+) -> AsyncIterator[tuple[Days, Listener, Daemon, LoopClock]]:
     clock, listener = LoopClock(START), Listener()
     run = Days(demo_config(state_dir, {}, None, solar), days, seed)
     hardware = Hardware(run.config, run.world, clock)

@@ -68,8 +68,12 @@ class DirectSite:
         chargers = {name: charger.reading(now_s) for name, charger in self.chargers.items()}
         meters = {name: meter.reading(now_s) for name, meter in self.meters.items()}
         linked = ((name, each) for name, each in self.world.batteries.items() if name not in self.cut_off)
-        controller.batteries.observe({name: BatteryReading(now_s, each.soc, each.power_kw) for name, each in linked}, now_s)
-        controller.arrays.observe({n: InverterReading(now_s, each.power_kw) for n, each in self.world.inverters.items()}, now_s)
+        controller.batteries.observe(
+            {name: BatteryReading(now_s, each.soc, each.power_kw) for name, each in linked}, now_s
+        )
+        controller.arrays.observe(
+            {n: InverterReading(now_s, each.power_kw) for n, each in self.world.inverters.items()}, now_s
+        )
         for name, grant in controller.step(chargers, meters, now, now_s).commands.items():
             self.chargers[name].limit(grant, now_s)
         for name, power_kw in controller.orders.batteries_kw.items():

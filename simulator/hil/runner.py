@@ -9,8 +9,8 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from controller.config import ConfigError, load_config, parse_config
-from controller.config.fields import suggest
 from controller.config.device_maps import anchor_map_files
+from controller.config.fields import suggest
 from controller.config.load import read_toml
 from drivers.clock import SystemClock
 from simulator.hil.daemon_process import DaemonFailed, DaemonProcess, first_cause

@@ -69,6 +69,7 @@ def _hourly_model(trials: Sequence[Trial], effort: Effort) -> tuple[dict[str, fl
 
     def warm(make: Callable[[Trial, tuple[float, float]], Table]) -> Floats:
         """By direction of error, seed and day."""
+
         def curve(error: tuple[float, float], trial: Trial) -> Floats:
             return trial.curve(make(trial, error), effort.warm_days, effort.every_days)
 

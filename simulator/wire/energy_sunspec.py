@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from drivers.modbus.energy.catalogue import Table, profile_of, tables
+from drivers.modbus.energy.catalogue import EnergyPoint, Table, profile_of, tables
 from drivers.modbus.energy.discovery import END, HEADER, MARKER
 from drivers.modbus.energy.points import LARGEST_FACTOR
 from drivers.modbus.requests import ExceptionCode, Refused
@@ -51,7 +51,8 @@ class SimulatedSunSpec(EnergyDevice):
         return split(self._base, MARKER + data + END.to_bytes(2) + bytes(2))
 
     def store(self, address: int, data: bytes) -> None:
-        origin, writable = self._base + 2, {}
+        origin = self._base + 2
+        writable: dict[int, tuple[str, str, EnergyPoint]] = {}
         for model in self._models():
             table = tables("sunspec")[model]
             writable |= {origin + p.at: (model, name, p) for name, p in table.points.items() if name in self.controls}

@@ -81,7 +81,8 @@ class SimulatedCharger(SimulatedDevice):
 
     def set(self, quantity: Quantity, value: Value) -> None:
         write = self._device.writes.get(quantity)
-        if write is None or isinstance(value, str) or not 0 <= value <= (write.most or math.inf) + 1e-6:
+        least = -math.inf if self._device.is_bidirectional else 0
+        if write is None or isinstance(value, str) or not least <= value <= (write.most or math.inf) + 1e-6:
             raise Refused(ExceptionCode.ILLEGAL_VALUE)
         if quantity is Quantity.FAILSAFE_A:
             self.outlet.fallback_a = value
@@ -91,7 +92,7 @@ class SimulatedCharger(SimulatedDevice):
             self._enabled = bool(value)
         else:
             self._setpoint = value
-        runs = self._enabled and self._setpoint > self._setpoint_write.pause
+        runs = self._enabled and not 0 <= self._setpoint <= self._setpoint_write.pause
         wanted_a = self._setpoint / self._per_a if runs else 0.0
         self._offer_a = self.outlet.offer_a if self.ignores_limits else wanted_a
         feeds = quantity is Quantity.WATCHDOG_S or not self._watchdog.rewrite
@@ -102,6 +103,8 @@ class SimulatedCharger(SimulatedDevice):
         left_s = math.ceil(min(outlet.limit_left_s, 1e9) - 1e-6)
         return _electrical(outlet.currents_a, outlet.voltage_v) | {
             Quantity.IMPORT_WH: math.floor(outlet.register_wh),
+            Quantity.EXPORT_WH: math.floor(outlet.export_wh),
+            Quantity.SOC: outlet.car.soc if outlet.car else 0.0,
             Quantity.SESSION_WH: math.floor(outlet.register_wh - self._session_from_wh),
             Quantity.DC_VOLTAGE_V: DC_V,
             Quantity.DC_CURRENT_A: outlet.power_w / DC_V,
@@ -127,7 +130,7 @@ class SimulatedCharger(SimulatedDevice):
     def _state(self) -> State:
         if self.outlet.car is None:
             return State.VACANT
-        if self.outlet.draw_a > 0:
+        if self.outlet.draw_a:
             return State.CHARGING
         return State.READY if self.outlet.offer_a >= MIN_OFFER_A else State.PAUSED
 

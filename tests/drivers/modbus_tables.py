@@ -173,7 +173,16 @@ ALFEN_STATION = {
     "serial": (157, "4143 4531" + " 0000" * 9, "ACE1"),
 }
 
+V2G = {
+    "state": (0, "0003", 3),
+    "soc": (1, "0320", 0.8),
+    "power_w": (2, "ffff d8f0", -10_000),
+    "import_wh": (4, "0001 e240", 123_456),
+    "export_wh": (6, "0000 00fa", 250),
+}
+
 TABLES = {
+    "generic-v2g": {4: V2G, 3: {"setpoint_w": (0, "ffff d8f0", -10_000)}},
     "alfen-eve": {3: ALFEN_CONTROL | ALFEN_METER | ALFEN_STATION},
     "keba-p30": {3: KEBA},
     "abb-terra-ac": {3: TERRA},

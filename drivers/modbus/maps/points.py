@@ -31,6 +31,7 @@ class Quantity(StrEnum):
     IMPORT_WH = "import_wh"
     EXPORT_WH = "export_wh"
     SESSION_WH = "session_wh"
+    SOC = "soc"  # of the car, 0 to 1
     MEASUREMENT_AGE_S = "measurement_age_s"
     METER_FAULT = "meter_fault"
     OPERATIVE = "operative"
@@ -61,7 +62,7 @@ SETPOINTS = (Quantity.SETPOINT_A, Quantity.SETPOINT_W)
 FLOW = (*CURRENTS, *POWERS, Quantity.POWER_W, Quantity.MEASUREMENT_AGE_S, Quantity.METER_FAULT)
 CHARGE = (*FLOW, Quantity.DC_VOLTAGE_V, Quantity.DC_CURRENT_A, Quantity.IMPORT_WH, Quantity.SESSION_WH)
 READ_BACK = (*SETPOINTS, Quantity.OFFER_A, Quantity.SETPOINT_LEFT_S, Quantity.SETPOINT_USED)
-CONTROL = (Quantity.STATE, Quantity.PLUGGED, *READ_BACK)
+CONTROL = (Quantity.STATE, Quantity.PLUGGED, Quantity.SOC, Quantity.EXPORT_WH, *READ_BACK)
 SAFEGUARDS = (Quantity.WATCHDOG_S, Quantity.FAILSAFE_A)
 
 

@@ -79,6 +79,12 @@ class DeviceMap(Strict):
         return Quantity.SETPOINT_W if Quantity.SETPOINT_W in self.writes else Quantity.SETPOINT_A
 
     @property
+    def is_bidirectional(self) -> bool:
+        write = self.writes.get(Quantity.SETPOINT_W)
+        signed = write is not None and not write.type.startswith("u")
+        return signed and self.reads(Quantity.SOC) and self.reads(Quantity.EXPORT_WH)
+
+    @property
     def is_single_phase(self) -> bool:
         return self.reads(Quantity.CURRENT_L1_A) and not self.reads(Quantity.CURRENT_L2_A)
 
