@@ -68,5 +68,5 @@ def site(*chargers, metered=False, main=None, **sections):
         settings["circuit"][0]["meter"] = "grid"
         settings["meter"] = [{"id": "grid", "model": "eastron-sdm630", "url": "tcp://127.0.0.1:2"}]
     for name, section in sections.items():
-        settings[name] = settings.get(name, {}) | section
+        settings[name] = section if isinstance(section, list) else settings.get(name, {}) | section
     return parse_config(settings)

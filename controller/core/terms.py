@@ -62,7 +62,10 @@ def _for_group(public: Terms, group: GroupConfig) -> Terms:
     return replace(public, group=group.id, **group.model_dump(exclude={"id", "tokens"}, exclude_none=True))
 
 
-def bill_for(terms: Terms, currency: str, energy_wh: int, billed_s: int, idle_s: int, extras: Extras) -> Bill:
+NO_EXTRAS = Extras()
+
+
+def bill_for(terms: Terms, currency: str, energy_wh: int, billed_s: int, idle_s: int, extras: Extras = NO_EXTRAS) -> Bill:
     """Each part is rounded by itself, so that the printed parts add up. A start that failed costs nothing."""
     parts = (
         terms.per_kwh * (energy_wh - extras.unbilled_wh) / 1000,

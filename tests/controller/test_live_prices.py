@@ -89,7 +89,7 @@ async def test_bad_prices_are_refused_with_the_cause(tmp_path):
             ({"start": "9999-12-31T23:00Z"}, "within 35 days"),
             ({"energy_per_kwh": [0.3] * 1000}, "within 35 days"),
             ({"energy_per_kwh": [0.3] * 3001}, "at most 3000"),
-            ({"energy_per_kwh": []}, "at least 1"),
+            ({"energy_per_kwh": []}, "give start, step_s"),
             ({"energy_per_kwh": [0.3, float("nan")]}, "energy_per_kwh[2]"),
             ({"energy_per_kwh": [0.3, None]}, "energy_per_kwh[2]"),
         ]:

@@ -12,6 +12,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from simulator.car import Car
 from simulator.virtual_time import run_in_virtual_time
 from tests.controller.rig import rig
+from drivers.energy import BatteryReading, InverterReading
+from tests.controller.test_plant import ARRAY, BATTERY
 from tests.hil.processes import free_port
 from tests.support import program, virtual_time
 
@@ -41,10 +43,17 @@ def metrics(tmp_path_factory):
     async def busy_site():
         sections = {
             "mqtt": {"url": f"mqtt://127.0.0.1:{free_port()}"},
-            "main": {"limit_a": 40, "limit_kw": 25},
+            "main": {"limit_a": 40, "limit_kw": 25, "export_limit_kw": 5},
+            "metered": True,
+            "solar": [ARRAY],
+            "battery": [BATTERY],
             "pricing": {"policy": "sarsa", "shadow": True},
         }
-        async with rig(tmp_path_factory.mktemp("state"), **sections) as site, site.daemon():
+        async with rig(tmp_path_factory.mktemp("state"), **sections) as site, site.daemon() as daemon:
+            daemon.plant.read = lambda now_s: (
+                daemon.controller.arrays.observe({"roof": InverterReading(now_s, 3)}, now_s),
+                daemon.controller.batteries.observe({"store": BatteryReading(now_s, 0.5, 0)}, now_s),
+            )
             site.outlets["A"].plug(Car(50))
             await site.command("limit", limit_kw=20, duration_s=600)
             await site.command("tariff", start="2030-05-01T12:00Z", step_s=3600, energy_per_kwh=[0.3])

@@ -108,7 +108,7 @@ def test_lost_meter_does_not_wake_a_paused_car():
 
 def settled_site(seed):
     random = Random(seed)
-    site = DirectSite(random_site(random), NOON)
+    site = DirectSite(random_site(random).model_copy(update={"battery": ()}), NOON)  # test_plant has its cover
     site.run(2)
     for name, outlet in site.world.outlets.items():
         if random.random() < 0.8:

@@ -47,7 +47,7 @@ def test_driver_pays_the_price_at_the_start_for_stop_minus_start():
 
 @pytest.mark.ocpp(row=19)
 def test_start_reported_late_gets_the_price_of_its_time_or_else_the_base_price():
-    controller = make(charger("CP1", connectors=2), pricing={"policy": "sarsa"})
+    controller = make(charger("CP1", connectors=2), pricing={"policy": "sarsa", "max_step": 1})
     controller.follow(Advice(price_per_kwh=0.617), at(15), 900)
     controller.follow(Advice(price_per_kwh=5.0), at(30), 1800)
     assert controller.prices.price_per_kwh == 1  # the ceiling
@@ -56,7 +56,7 @@ def test_start_reported_late_gets_the_price_of_its_time_or_else_the_base_price()
 
 
 def test_price_changes_at_most_once_a_period():
-    controller = make(pricing={"policy": "sarsa"})
+    controller = make(pricing={"policy": "sarsa", "max_step": 1})
     posted = []
     for minute in range(16):
         controller.follow(Advice(price_per_kwh=0.6 + minute / 100), at(minute), 60 * minute)

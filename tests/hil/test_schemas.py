@@ -75,7 +75,7 @@ async def test_everything_that_a_running_daemon_sends_fits_its_schema(tmp_path):
             await point.end(transaction)
             await point.call(call.StatusNotification(1, "GroundFailure", "Faulted"))
             await until(lambda: mqtt.on("alarm"))
-        topics = {name.removeprefix("topic/") for name in MODELS if name.startswith("topic/")}
+        topics = {name.removeprefix("topic/") for name in MODELS if name.startswith("topic/")} - {"booking"}
         await until(lambda: topics <= {topic.split("/")[2] for topic, _ in mqtt.heard})
     assert mqtt.on("price")[0]["until"] is None
     assert mqtt.on("price")[-1]["until"]

@@ -70,9 +70,9 @@ def test_a_site_fused_in_amps_is_tried_at_other_sizes_with_its_inner_fuse_kept(b
     site = SITE.replace("limit_kw = 16", wiring).replace('circuit = "main"', 'circuit = "garage"')
     (tmp_path / "site.toml").write_text(site)
     sizing = json.loads(backtest("--site", "site.toml", "--report", "report.html", "--json").stdout)["sizing"]
-    # Every size is above the garage's 2 kW, which give 16 of the 32 kWh in eight hours.
-    assert [share for _, share in sizing["hindsight"]] == pytest.approx([0.5] * 6)
-    assert [share for _, share in sizing["equal_shares"]] == pytest.approx([0.5] * 6)
+    # The garage's 2 kW give 16 of the 32 kWh in eight hours. Only the smallest size, 1.9 kW, is below them.
+    for method in ("hindsight", "equal_shares"):
+        assert [share for _, share in sizing[method]] == pytest.approx([0.475] + [0.5] * 5)
 
 
 def write_sun(tmp_path, kw):
@@ -90,9 +90,10 @@ def test_sun_by_the_local_clock_is_not_taken_for_utc(backtest, tmp_path):
     assert json.loads(result.stdout)["methods"]["hindsight"]["bill"] == 0
 
 
-def test_an_array_larger_than_the_connection_is_said_to_be_cut(backtest, tmp_path):
+def test_an_array_larger_than_the_connection_still_covers_the_cars(backtest, tmp_path):
     write_sun(tmp_path, 20)
-    assert "32 kWh above that are left out" in backtest("--site", "site.toml", "--solar", "sun.csv").stdout
+    result = backtest("--site", "site.toml", "--solar", "sun.csv", "--json")
+    assert json.loads(result.stdout)["methods"]["hindsight"]["bill"] == pytest.approx(0, abs=0.01)
 
 
 def test_a_past_visit_has_the_rate_of_its_own_charger_beside_a_fast_one(backtest, tmp_path):

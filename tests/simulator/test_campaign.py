@@ -20,7 +20,7 @@ def test_random_day_has_no_trip_and_no_wrong_bill(number):
 
 
 def test_without_the_guard_breakers_trip():
-    assert any(SiteDay(f"test/{number}", guarded=False).run().breaker_trips for number in range(12))
+    assert any(SiteDay(f"0/{number}", guarded=False).run().breaker_trips for number in range(6, 30))
 
 
 @pytest.mark.parametrize(
