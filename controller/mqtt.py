@@ -9,6 +9,8 @@ from contextlib import suppress
 from urllib.parse import urlsplit
 
 import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
+from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from controller.alarms import Alarms
 from controller.commands import Commands
@@ -27,6 +29,8 @@ KEEPALIVE_S = 30
 TRIAL_S = 20.0
 MEASUREMENTS_EVERY_CYCLES = 5  # a changed limit, status or reason goes out at once
 MOST_WAITING_COMMANDS = 200
+V5, V311 = aiomqtt.ProtocolVersion.V5, aiomqtt.ProtocolVersion.V311
+UNSUPPORTED_VERSION = 132  # MQTT 5's reason code, which the library also gives for an older broker's refusal
 SEND_AT_ONCE = (socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 log = logging.getLogger(__name__)
@@ -49,6 +53,7 @@ class Mqtt:
         self._root = f"stationd/{controller.config.site.id}"
         self._failures = 0
         self._answering = 0
+        self._url_with_v5: str | None = None
         self.connected = self._proven = False
 
     @property
@@ -85,20 +90,35 @@ class Mqtt:
 
     async def _connect(self) -> None:
         try:
-            async with self._client() as client:
-                log.info("MQTT: connected to %s", self._settings.url)
+            version = await self._version()
+            async with self._client(version) as client:
+                log.info("MQTT: connected to %s%s", self._settings.url, "" if version is V5 else " by MQTT 3.1.1")
                 self._failures = 0
-                await self._converse(client)
+                await self._converse(client, version)
         except* Exception as errors:  # whatever goes wrong here, load control must go on
             if not self._failures:
                 log.warning("MQTT: %s: %s; charging goes on", self._settings.url, errors.exceptions[0])
             self._failures += 1
 
-    def _client(self) -> aiomqtt.Client:
-        settings, url = self._settings, urlsplit(self._settings.url)
+    async def _version(self) -> aiomqtt.ProtocolVersion:
+        """Asked without a will or a login, since an older broker may hang on those in their MQTT 5 form."""
+        settings = self._settings
+        if settings.url != self._url_with_v5:
+            tls = broker_context(settings)
+            try:
+                async with aiomqtt.Client(*_address(settings), protocol=V5, tls_context=tls, logger=_library_log):
+                    pass
+            except MqttConnectError as refusal:
+                if refusal.rc == UNSUPPORTED_VERSION:
+                    return V311
+            self._url_with_v5 = settings.url
+        return V5
+
+    def _client(self, version: aiomqtt.ProtocolVersion) -> aiomqtt.Client:
+        settings = self._settings
         return aiomqtt.Client(
-            url.hostname or "",
-            url.port or (8883 if url.scheme == "mqtts" else 1883),
+            *_address(settings),
+            protocol=version,
             tls_context=broker_context(settings),
             identifier=f"stationd-{self._controller.config.site.id}",
             username=settings.username,
@@ -111,9 +131,12 @@ class Mqtt:
             logger=_library_log,
         )
 
-    async def _converse(self, client: aiomqtt.Client) -> None:
-        await client.subscribe(f"{self._root}/cmd/+", qos=1)
-        if self._revisions.latest.undoes_to is not None:
+    async def _converse(self, client: aiomqtt.Client, version: aiomqtt.ProtocolVersion) -> None:
+        if version is V5:  # only it can keep the retain flag of a command that is sent while we are connected
+            await client.subscribe(f"{self._root}/cmd/+", options=SubscribeOptions(qos=1, retainAsPublished=True))
+        else:
+            await client.subscribe(f"{self._root}/cmd/+", qos=1)
+        if on_trial := self._revisions.latest.undoes_to is not None:
             await client.subscribe(f"{self._root}/config")
         await _publish(client, f"{self._root}/status", "online", qos=1, retain=True)
         self.connected = True
@@ -122,7 +145,7 @@ class Mqtt:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._obey(client))
                 tasks.create_task(self._show_state(client))
-                tasks.create_task(self._send_events(client))
+                tasks.create_task(self._send_events(client, on_trial))
         finally:
             self.connected = False
             client.timeout = FAREWELL_S
@@ -133,7 +156,7 @@ class Mqtt:
         # Each in its own task, since an order to a slow charger must not hold up the grid operator's limit.
         async with asyncio.TaskGroup() as tasks:
             async for message in client.messages:
-                if message.retain or not message.payload:  # left on the broker at some other time
+                if message.retain or not message.payload:
                     continue
                 if message.topic.value == f"{self._root}/config":
                     self._proven = True
@@ -149,7 +172,10 @@ class Mqtt:
         finally:
             self._answering -= 1
 
-    async def _send_events(self, client: aiomqtt.Client) -> None:
+    async def _send_events(self, client: aiomqtt.Client, on_trial: bool) -> None:
+        # The library takes a broker's refusal for a receipt, so unproven settings could lose bills.
+        while on_trial and not self._proven:
+            await self._loop.next_cycle()
         while True:
             event = await self._outbox.oldest()
             await _publish(client, f"{self._root}/{event.topic}", event.payload, qos=1)
@@ -197,6 +223,11 @@ class Mqtt:
             if everything or gists.get(name) != gist:
                 gists[name] = gist
                 yield f"connector/{name}/state", connector_document(controller, name)
+
+
+def _address(settings: MqttConfig) -> tuple[str, int]:
+    url = urlsplit(settings.url)
+    return url.hostname or "", url.port or (8883 if url.scheme == "mqtts" else 1883)
 
 
 async def _publish(client: aiomqtt.Client, topic: str, payload: str, qos: int = 0, retain: bool = False) -> None:

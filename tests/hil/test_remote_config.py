@@ -1,17 +1,21 @@
 """Remote config through a real mosquitto, with TLS, passwords and the ACL that we ship."""
 
+import asyncio
 import getpass
 import json
 import ssl
 import subprocess
+from contextlib import asynccontextmanager
 from pathlib import Path
 
+import aiohttp
 import aiomqtt
 
 from controller import mqtt
 from controller.config import load_config
 from controller.daemon import Daemon
 from drivers.clock import SystemClock
+from simulator.demo.broker import embedded_broker
 from tests.hil.processes import daemon, free_port, mosquitto, stationd, watching
 from tests.hil.test_daemon_process import charger
 from tests.sites import EXAMPLE
@@ -32,6 +36,21 @@ def secured_site(folder):
     tls = ssl.create_default_context(cafile=certificate)
     operator = {"username": "operator", "password": "operator-secret", "tls_context": tls}
     return folder / "site.toml", port, f"{files}\nuser {getpass.getuser()}", operator
+
+
+@asynccontextmanager
+async def connected_site(folder):
+    """What an operator hears, the daemon, and a way to log in as any user."""
+    config, port, settings, operator = secured_site(folder)
+    config.write_text(config.read_text() + "[control]\ncycle_s = 0.1\n")
+    site = Daemon(load_config(config), SystemClock())
+
+    def log_in(user):
+        return aiomqtt.Client("127.0.0.1", port, **operator | {"username": user, "password": f"{user}-secret"})
+
+    async with mosquitto(folder, port, settings), watching(port, **operator) as broker, site.running():
+        await until(lambda: broker.on("config"))
+        yield broker, site, log_in
 
 
 async def test_operator_changes_policy_and_lowers_a_limit_during_charging_and_it_outlasts_a_restart(tmp_path):
@@ -60,17 +79,50 @@ async def test_operator_changes_policy_and_lowers_a_limit_during_charging_and_it
 
 async def test_change_that_cuts_the_broker_off_undoes_itself(tmp_path, monkeypatch):
     monkeypatch.setattr(mqtt, "TRIAL_S", 1.0)
-    config, port, settings, operator = secured_site(tmp_path)
-    config.write_text(config.read_text() + "[control]\ncycle_s = 0.1\n")
-    async with (
-        mosquitto(tmp_path, port, settings),
-        watching(port, **operator) as broker,
-        Daemon(load_config(config), SystemClock()).running(),
-    ):
-        await until(lambda: broker.on("config"))
+    async with connected_site(tmp_path) as (broker, _, _):
         # This user can log in, but the ACL lets it publish nothing for the site.
         patch = {"mqtt": {"username": "operator", "password": "operator-secret"}}
         assert (await broker.command("config", id="a", revision=0, patch=patch))["ok"]
         await until(lambda: broker.on("config")[-1]["revision"] == 2)
         assert broker.on("config")[-1]["settings"]["mqtt"]["username"] == "depot"
         await until(lambda: [each for each in broker.on("audit") if each["source"] == "undo"])
+
+
+async def test_events_wait_while_a_login_that_may_publish_nothing_is_on_trial(tmp_path, monkeypatch):
+    monkeypatch.setattr(mqtt, "TRIAL_S", 2.0)
+    async with connected_site(tmp_path) as (broker, site, _):
+        patch = {"mqtt": {"username": "operator", "password": "operator-secret"}}
+        assert (await broker.command("config", id="a", revision=0, patch=patch))["ok"]
+        await until(lambda: "u'operator'" in (tmp_path / "mosquitto.log").read_text().rpartition("stationd-depot (")[2])
+        change = {"id": "b", "revision": 1, "patch": {"pricing": {"base_per_kwh": 0.6}}}
+        async with aiohttp.ClientSession() as http:
+            await http.post(f"http://{site.http_address}/api/config", json=change, raise_for_status=True)
+        await until(lambda: [each for each in broker.on("audit") if each["source"] == "undo"])
+        assert {each["command_id"] for each in broker.on("audit")} == {"a", "b", None}
+
+
+async def test_command_sent_as_retained_while_the_site_is_connected_is_ignored(tmp_path):
+    async with connected_site(tmp_path) as (broker, _, log_in), log_in("operator") as client:
+        change = {"id": "kept", "revision": 0, "patch": {"pricing": {"base_per_kwh": 9}}}
+        await client.publish("stationd/depot/cmd/config", json.dumps(change), qos=1, retain=True)
+        assert (await broker.command("config", id="next", revision=0, patch={"pricing": {"base_per_kwh": 0.6}}))["ok"]
+        assert [each["id"] for each in broker.on("reply")] == ["next"]
+
+
+async def test_only_the_site_itself_can_announce_its_devices_to_home_assistant(tmp_path):
+    own, foreign = (f"homeassistant/sensor/stationd_{site}/site_price/config" for site in ("depot", "mall"))
+    async with connected_site(tmp_path) as (_, _, log_in), log_in("operator") as operator, log_in("depot") as depot:
+        await operator.subscribe("homeassistant/#")
+        await operator.publish(own, "forged", qos=1)
+        await depot.publish(foreign, "forged", qos=1)
+        await depot.publish(own, "true", qos=1)
+        async with asyncio.timeout(10):
+            assert (await anext(operator.messages)).payload == b"true"
+
+
+async def test_site_reaches_a_broker_that_knows_no_mqtt_5(tmp_path):
+    async with embedded_broker() as port, watching(port) as broker:
+        (tmp_path / "site.toml").write_text(f'{EXAMPLE}\n[mqtt]\nurl = "mqtt://127.0.0.1:{port}"\n')
+        async with Daemon(load_config(tmp_path / "site.toml"), SystemClock()).running():
+            await until(lambda: broker.on("config"), within_s=5)
+            assert (await broker.command("config", id="a", revision=0, patch={"pricing": {"base_per_kwh": 0.6}}))["ok"]
