@@ -112,7 +112,9 @@ class Daemon:
         commands = Commands(parts, Replies(recorder), clock, self._settle)
         self._mqtt = Mqtt(revisions, controller, loop, alarms, outbox, commands) if config.mqtt else None
         metrics = Metrics(controller, loop, alarms, recorder, outbox, self._policies, self._mqtt)
-        self._web = Web(controller, commands, self._reservations, recorder, loop, clock, self._settle, self._state, metrics.render)
+        self._web = Web(
+            controller, commands, self._reservations, recorder, loop, clock, self._settle, self._state, metrics.render
+        )
 
     async def reload(self, config: Config) -> bool:
         """Take the installer's file again. False, with nothing changed, if that needs a new start."""

@@ -1,6 +1,6 @@
 """The part of the config that describes solar arrays, batteries and their forecasts."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 

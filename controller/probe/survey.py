@@ -35,9 +35,10 @@ async def survey(daemon: Daemon, wait_s: float) -> list[Finding]:
         *(_meter(daemon, meter) for meter in config.meter),
         *(_connector(daemon, charger, name) for charger in config.charger for name in charger.connector_ids),
     )
-    plant: dict[str, Inverter | Battery] = {**{f"solar {name}": each for name, each in daemon.plant.inverters.items()}, **{
-        f"battery {name}": each for name, each in daemon.plant.batteries.items()
-    }}
+    plant: dict[str, Inverter | Battery] = {
+        **{f"solar {name}": each for name, each in daemon.plant.inverters.items()},
+        **{f"battery {name}": each for name, each in daemon.plant.batteries.items()},
+    }
     for subject, driver in plant.items():
         (facts, problem), reading = await _examine(driver), driver.reading()
         power = {} if reading is None or reading.power_kw is None else {"power": f"{reading.power_kw:.2f} kW"}
