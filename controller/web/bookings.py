@@ -1,6 +1,5 @@
 """Booking a connector from its driver's page. The code is the booking's only key."""
 
-import hmac
 from collections import defaultdict
 from collections.abc import Awaitable, Callable
 from datetime import UTC, datetime, time, timedelta
@@ -12,6 +11,7 @@ from pydantic import Field, ValidationError
 
 from controller.config.fields import Number, Section
 from controller.core.controller import Controller
+from controller.core.diary import LATE_START
 from controller.core.refused import Refused
 from controller.documents import booking_document, quote_document
 from controller.reservations import Reservations
@@ -66,6 +66,8 @@ class BookingApi:
         now, zone = self._clock.now(), self._controller.zone
         day = now.astimezone(zone).date() + timedelta(days=wanted.in_days)
         start = datetime.combine(day, time.fromisoformat(wanted.at), zone).astimezone(UTC)
+        if start < now - LATE_START:
+            raise Refused(f"{wanted.at} has passed; it is now {now.astimezone(zone):%H:%M}")
         quote = await self._reservations.quote(start, start + timedelta(hours=wanted.hours), name, now)
         return quote_document(quote, self._controller)
 
@@ -100,7 +102,9 @@ class BookingApi:
             raise Refused(f"give {', '.join(model.model_fields)}") from None
 
 
-def _telling_refusals(handler: Callable[[web.Request], Awaitable[object]]) -> Callable[[web.Request], Awaitable[web.Response]]:
+def _telling_refusals(
+    handler: Callable[[web.Request], Awaitable[object]],
+) -> Callable[[web.Request], Awaitable[web.Response]]:
     async def answer(request: web.Request) -> web.Response:
         try:
             return web.json_response(await handler(request))
