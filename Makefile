@@ -22,6 +22,7 @@ lint: setup
 # Needs pip's index. The unit is verified as installed, since its commands must exist.
 deployable: setup
 	systemd-analyze security --offline=true --threshold=20 --no-pager deploy/stationd.service >/dev/null
+	systemd-analyze security --offline=true --threshold=20 --no-pager deploy/stationd-network.service >/dev/null
 	for example in deploy/examples/*.toml; do $(BIN)/stationd check $$example || exit; done
 	PYTHON=$(BIN)/python deploy/wheels.sh
 	set -e; trial=$$(mktemp -d); trap 'rm -rf $$trial' EXIT; export PYTHON=$(BIN)/python; \

@@ -78,6 +78,21 @@ def price_document(controller: Controller) -> Document:
     return dict(price)
 
 
+def plan_document(controller: Controller) -> messages.Plan | None:
+    plan = controller.prices.plan
+    return {"price_per_kwh": plan.advice.price_per_kwh, "until": timestamp(plan.until)} if plan else None
+
+
+def _price_range(controller: Controller) -> messages.PriceRange:
+    rules = controller.prices.rules
+    return {
+        "posted_per_kwh": rules.as_per_kwh(controller.prices.terms),
+        "base_per_kwh": rules.range.base,
+        "floor_per_kwh": rules.range.floor,
+        "ceiling_per_kwh": rules.range.ceiling,
+    }
+
+
 def posting_document(posting: Posting) -> Document:
     return {
         "since": timestamp(posting.since),
@@ -206,6 +221,8 @@ def site_document(controller: Controller, alarms: Iterable[Alarm]) -> Document:
         "currency": controller.config.site.currency,
         "pricing_policy": controller.pricing_policy,
         "shadow_price": None if controller.prices.shadow is None else float(controller.prices.shadow),
+        "price_range": _price_range(controller),
+        "plan": plan_document(controller),
         "cars": len(controller.book.open),
         "power_kw": round(sum(outlet.power_kw or 0.0 for outlet in controller.cycle.outlets.values()), 2),
         "limit_kw": round(controller.decision.limit_kw, 2),

@@ -166,6 +166,22 @@ class PlantState(TypedDict):
     batteries: list[BatteryState]
 
 
+class PriceRange(TypedDict):
+    """The steered price as policies see it: one by the minute is given as that of the default stay and energy."""
+
+    posted_per_kwh: float
+    base_per_kwh: float
+    floor_per_kwh: float
+    ceiling_per_kwh: float
+
+
+class Plan(TypedDict):
+    """What a coordinator asks for."""
+
+    price_per_kwh: float | None
+    until: Timestamp | None
+
+
 class SiteState(PlantState):
     """The site at a glance."""
 
@@ -174,6 +190,8 @@ class SiteState(PlantState):
     currency: str
     pricing_policy: str
     shadow_price: float | None
+    price_range: PriceRange
+    plan: Plan | None
     cars: int
     power_kw: float
     limit_kw: float

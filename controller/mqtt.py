@@ -91,7 +91,8 @@ class Mqtt:
     async def _connect(self) -> None:
         try:
             version = await self._version()
-            async with self._client(version) as client:
+            name, will = f"stationd-{self._controller.config.site.id}", f"{self._root}/status"
+            async with broker_client(self._settings, name, will, MOST_WAITING_COMMANDS, version) as client:
                 log.info("MQTT: connected to %s%s", self._settings.url, "" if version is V5 else " by MQTT 3.1.1")
                 self._failures = 0
                 await self._converse(client, version)
@@ -114,23 +115,6 @@ class Mqtt:
             self._url_with_v5 = settings.url
         return V5
 
-    def _client(self, version: aiomqtt.ProtocolVersion) -> aiomqtt.Client:
-        settings = self._settings
-        return aiomqtt.Client(
-            *_address(settings),
-            protocol=version,
-            tls_context=broker_context(settings),
-            identifier=f"stationd-{self._controller.config.site.id}",
-            username=settings.username,
-            password=settings.password.get_secret_value() if settings.password else None,
-            will=aiomqtt.Will(f"{self._root}/status", "offline", qos=1, retain=True),
-            keepalive=KEEPALIVE_S,
-            timeout=TIMEOUT_S,
-            max_queued_incoming_messages=MOST_WAITING_COMMANDS,
-            socket_options=[SEND_AT_ONCE],
-            logger=_library_log,
-        )
-
     async def _converse(self, client: aiomqtt.Client, version: aiomqtt.ProtocolVersion) -> None:
         if version is V5:  # only it can keep the retain flag of a command that is sent while we are connected
             await client.subscribe(f"{self._root}/cmd/+", options=SubscribeOptions(qos=1, retainAsPublished=True))
@@ -138,9 +122,8 @@ class Mqtt:
             await client.subscribe(f"{self._root}/cmd/+", qos=1)
         if on_trial := self._revisions.latest.undoes_to is not None:
             await client.subscribe(f"{self._root}/config")
-        await _publish(client, f"{self._root}/status", "online", qos=1, retain=True)
+        await publish(client, f"{self._root}/status", "online", qos=1, retain=True)
         self.connected = True
-        # Leaving in order sends no will, and the library's own farewell may wait long for a broker that has hung.
         try:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._obey(client))
@@ -148,9 +131,7 @@ class Mqtt:
                 tasks.create_task(self._send_events(client, on_trial))
         finally:
             self.connected = False
-            client.timeout = FAREWELL_S
-            with suppress(aiomqtt.MqttError):
-                await client.publish(f"{self._root}/status", "offline", qos=1, retain=True)
+            await say_farewell(client, f"{self._root}/status")
 
     async def _obey(self, client: aiomqtt.Client) -> None:
         # Each in its own task, since an order to a slow charger must not hold up the grid operator's limit.
@@ -168,7 +149,7 @@ class Mqtt:
         self._answering += 1
         try:
             reply = await self._commands.execute(message.topic.value.rpartition("/")[2], bytes(message.payload))
-            await _publish(client, f"{self._root}/reply", json.dumps(reply.document), qos=1)
+            await publish(client, f"{self._root}/reply", json.dumps(reply.document), qos=1)
         finally:
             self._answering -= 1
 
@@ -178,7 +159,7 @@ class Mqtt:
             await self._loop.next_cycle()
         while True:
             event = await self._outbox.oldest()
-            await _publish(client, f"{self._root}/{event.topic}", event.payload, qos=1)
+            await publish(client, f"{self._root}/{event.topic}", event.payload, qos=1)
             self._outbox.remove(event)
 
     async def _show_state(self, client: aiomqtt.Client) -> None:
@@ -191,12 +172,12 @@ class Mqtt:
                 revision, config = self._revisions.latest.number, self._revisions.config
                 settings = {"revision": revision, "settings": config.without_secrets()}
                 for topic, retained in ({f"{self._root}/config": settings} | discovery(config)).items():
-                    await _publish(client, topic, json.dumps(retained), qos=1, retain=True)
+                    await publish(client, topic, json.dumps(retained), qos=1, retain=True)
             for topic, document in list(self._documents(gists, everything=cycles % MEASUREMENTS_EVERY_CYCLES == 0)):
                 if sent.get(topic) != document:
                     sent[topic] = document
                     # All of it is sent again after a reconnect, so an acknowledgement would add nothing.
-                    await _publish(client, f"{self._root}/{topic}", json.dumps(document), retain=True)
+                    await publish(client, f"{self._root}/{topic}", json.dumps(document), retain=True)
             await self._loop.next_cycle()
             cycles += 1
 
@@ -230,7 +211,33 @@ def _address(settings: MqttConfig) -> tuple[str, int]:
     return url.hostname or "", url.port or (8883 if url.scheme == "mqtts" else 1883)
 
 
-async def _publish(client: aiomqtt.Client, topic: str, payload: str, qos: int = 0, retain: bool = False) -> None:
+def broker_client(
+    settings: MqttConfig, name: str, status_topic: str, most_waiting: int, version: aiomqtt.ProtocolVersion = V311
+) -> aiomqtt.Client:
+    return aiomqtt.Client(
+        *_address(settings),
+        protocol=version,
+        tls_context=broker_context(settings),
+        identifier=name,
+        username=settings.username,
+        password=settings.password.get_secret_value() if settings.password else None,
+        will=aiomqtt.Will(status_topic, "offline", qos=1, retain=True),
+        keepalive=KEEPALIVE_S,
+        timeout=TIMEOUT_S,
+        max_queued_incoming_messages=most_waiting,
+        socket_options=[SEND_AT_ONCE],
+        logger=_library_log,
+    )
+
+
+async def say_farewell(client: aiomqtt.Client, status_topic: str) -> None:
+    """Leaving in order sends no will, and the library's own farewell may wait long for a broker that has hung."""
+    client.timeout = FAREWELL_S
+    with suppress(aiomqtt.MqttError):
+        await client.publish(status_topic, "offline", qos=1, retain=True)
+
+
+async def publish(client: aiomqtt.Client, topic: str, payload: str, qos: int = 0, retain: bool = False) -> None:
     await client.publish(topic, payload, qos=qos, retain=retain)
     # On Python 3.11 the library's wait swallows a cancellation that comes just as it ends.
     if (task := asyncio.current_task()) and task.cancelling():

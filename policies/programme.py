@@ -1,5 +1,6 @@
 """A sparse linear programme, perhaps with whole numbers, built from arrays and solved by HiGHS."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import highspy
@@ -33,6 +34,24 @@ class Programme:
         self._entries.append([each.ravel() for each in np.broadcast_arrays(rows, variables, weights)])
 
     def solve(self, **options: str | float) -> Floats:
+        solver = self._run(options)
+        if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            raise Unsolved(solver.modelStatusToString(solver.getModelStatus()))
+        return np.array(solver.getSolution().col_value)
+
+    def solve_within(self, time_limit_s: float, gap: float) -> tuple[Floats, float, float]:
+        """The best solution found, its cost, and a cost that no solution is below."""
+        solver = self._run({"time_limit": float(time_limit_s), "mip_rel_gap": float(gap)})
+        info, is_mixed = solver.getInfo(), any(block[3].any() for block in self._variables)
+        if not is_mixed and solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            least = info.objective_function_value
+        elif is_mixed and info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+            least = info.mip_dual_bound
+        else:
+            raise Unsolved(solver.modelStatusToString(solver.getModelStatus()))
+        return np.array(solver.getSolution().col_value), info.objective_function_value, least
+
+    def _run(self, options: Mapping[str, str | float]) -> Any:
         cost, least, most, whole = np.hstack(self._variables)
         row_least, row_most = np.hstack(self._rows)
         rows, variables, weights = (np.concatenate(part) for part in zip(*self._entries, strict=True))
@@ -46,9 +65,7 @@ class Programme:
         if (places := np.flatnonzero(whole).astype(np.int32)).size:
             solver.changeColsIntegrality(len(places), places, np.ones(len(places), np.uint8))
         solver.run()
-        if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            raise Unsolved(solver.modelStatusToString(solver.getModelStatus()))
-        return np.array(solver.getSolution().col_value)
+        return solver
 
 
 def _append(blocks: list[Floats], *values: ArrayLike) -> Places:

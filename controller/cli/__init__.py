@@ -2,7 +2,7 @@
 
 import typer
 
-from controller.cli import audit, backup, check, prices, probe, run, schema, sessions, status
+from controller.cli import audit, backup, check, network, prices, probe, run, schema, sessions, status
 
 app = typer.Typer(
     help="Load management, pricing and billing for an EV charging site.",
@@ -16,6 +16,7 @@ for command in (
     status.status,
     sessions.sessions,
     probe.probe,
+    network.network,
     prices.prices,
     audit.audit,
     backup.backup,

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from controller.commands import bookings, connectors, drivers, grid, policy, price, settings, tariff
+from controller.commands import bookings, connectors, drivers, grid, plan, policy, price, settings, tariff
 from controller.commands.handler import AtConnector, Handler
 
 HANDLERS: Mapping[str, Handler[Any]] = {
     "need": Handler(drivers.StateNeed, drivers.state_need),
     "limit": Handler(grid.LimitGrid, grid.limit_grid),
     "policy": Handler(policy.ChoosePolicy, policy.choose_policy),
+    "plan": Handler(plan.FollowPlan, plan.follow_plan),
     "price": Handler(price.OverridePrice, price.override_price),
     "config": Handler(settings.Configure, settings.configure),
     "rollback": Handler(settings.RollBack, settings.roll_back),

@@ -3,7 +3,7 @@
 import json
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -38,15 +38,19 @@ class ConfigError(Exception):
 
 
 def load_config(path: Path) -> Config:
+    return load_file(Config, path, PATH_KEYS)
+
+
+def load_file(model: type[Model], path: Path, path_keys: Sequence[tuple[str, str]]) -> Model:
     settings, folder = read_toml(path), path.absolute().parent
     try:
         fill_in_secrets(settings, folder)
     except Mistake as mistake:
         raise ConfigError(f"{path}: {_spell(mistake.key, settings)}: {mistake}") from None
     anchor_map_files(settings, folder)
-    config = validate(Config, settings, str(path))
+    config = validate(model, settings, str(path))
     sections: dict[str, BaseModel] = {}
-    for name, key in PATH_KEYS:
+    for name, key in path_keys:
         section = getattr(config, name)
         if path_there := section and getattr(section, key):
             sections[name] = sections.get(name, section).model_copy(update={key: folder / path_there})

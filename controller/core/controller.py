@@ -163,8 +163,7 @@ class Controller:
         now = self.tell_time(now, now_s)
         if self.grid_limit and now >= self.grid_limit.until:
             self.grid_limit = None
-        if self.prices.override and now >= self.prices.override.until:
-            self.prices.set_override(None, now)
+        self.prices.expire(now)
         self.lenders.observe(chargers)
         self.plugs.follow(chargers, now)
         if self.clock.is_set:
@@ -322,9 +321,7 @@ class Controller:
         """Nobody can tell which of the two times is right, so whatever is running keeps its length."""
         self.book.shift(jump)
         self.plugs.shift(jump)
-        self.prices.post(self.prices.price, self.clock.now, self.prices.shadow)
-        if override := self.prices.override:
-            self.prices.override = replace(override, until=override.until + jump)
+        self.prices.shift(jump, self.clock.now)
         if self.grid_limit:
             self.grid_limit = replace(self.grid_limit, until=self.grid_limit.until + jump)
 

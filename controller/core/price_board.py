@@ -2,8 +2,8 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from decimal import Decimal
 
 from controller.config import Config
@@ -32,11 +32,20 @@ class Override:
     until: datetime
 
 
+@dataclass(frozen=True, slots=True)
+class NetworkPlan:
+    """A coordinator's advice, in place of the policy's and under the same rules. It is renewed, so it is not stored."""
+
+    advice: Advice
+    until: datetime
+
+
 class PriceBoard:
     def __init__(self, config: Config, history: Iterable[Posting], override: Override | None = None) -> None:
         self._config = config
         self.rules = PriceRules(config)
         self.override = override
+        self.plan: NetworkPlan | None = None
         self.history = list(history)
         self._reviewed_s: float | None = None
         self.unsaved: list[Posting] = []
@@ -98,6 +107,17 @@ class PriceBoard:
         self.override = override
         self.start_over(now)
 
+    def expire(self, now: datetime) -> None:
+        if self.override and now >= self.override.until:
+            self.set_override(None, now)
+        if self.plan and now >= self.plan.until:
+            self.plan = self._reviewed_s = None
+
+    def shift(self, jump: timedelta, now: datetime) -> None:
+        self.post(self.price, now, self.shadow)
+        self.override = self.override and replace(self.override, until=self.override.until + jump)
+        self.plan = self.plan and replace(self.plan, until=self.plan.until + jump)
+
     def due(self, now_s: float) -> bool:
         return self._reviewed_s is None or now_s - self._reviewed_s >= self._config.control.price_period_s - 1e-3
 
@@ -105,7 +125,7 @@ class PriceBoard:
         if not self.due(now_s):
             return
         self._reviewed_s = now_s
-        pricing = self._config.pricing
+        pricing, advice = self._config.pricing, self.plan.advice if self.plan else advice
         if advice.price_per_kwh is None:
             self.post(pricing.base, now)
         elif pricing.shadow:

@@ -65,7 +65,9 @@ def _for_group(public: Terms, group: GroupConfig) -> Terms:
 NO_EXTRAS = Extras()
 
 
-def bill_for(terms: Terms, currency: str, energy_wh: int, billed_s: int, idle_s: int, extras: Extras = NO_EXTRAS) -> Bill:
+def bill_for(
+    terms: Terms, currency: str, energy_wh: int, billed_s: int, idle_s: int, extras: Extras = NO_EXTRAS
+) -> Bill:
     """Each part is rounded by itself, so that the printed parts add up. A start that failed costs nothing."""
     parts = (
         terms.per_kwh * (energy_wh - extras.unbilled_wh) / 1000,

@@ -10,13 +10,13 @@ from aiohttp import web
 from pydantic import Field, ValidationError
 
 from controller.config.fields import Number, Section
+from controller.core.booking import BookingState
 from controller.core.controller import Controller
 from controller.core.reasons import Cause
 from controller.core.session import Session
 from controller.documents import Document, connector_status, price_document, session_document, timestamp
 from controller.web.access import Allowance, Denied, check_origin
 from controller.web.bookings import takes_bookings
-from controller.core.booking import BookingState
 from controller.web.links import Links
 from controller.web.outlook import Outlook
 from controller.web.wishes import Wishes
@@ -25,8 +25,24 @@ from drivers.clock import Clock
 MAX_BYTES = 1024
 MOST_KWH, MOST_DAYS = 1000, 6
 SOONEST = timedelta(minutes=5)
-BILL_FIELDS = ("started_at", "ended_at", "energy_kwh", "amount", "price_per_kwh", "price_per_minute", "idle_amount", "booking_amount", "credit_amount")
-WAITS = {Cause.POLICY: "cheaper", Cause.HELD: "held", Cause.NOT_AUTHORISED: "unauthorised", Cause.RESERVED: "reserved", Cause.DISCHARGING: "lending"}
+BILL_FIELDS = (
+    "started_at",
+    "ended_at",
+    "energy_kwh",
+    "amount",
+    "price_per_kwh",
+    "price_per_minute",
+    "idle_amount",
+    "booking_amount",
+    "credit_amount",
+)
+WAITS = {
+    Cause.POLICY: "cheaper",
+    Cause.HELD: "held",
+    Cause.NOT_AUTHORISED: "unauthorised",
+    Cause.RESERVED: "reserved",
+    Cause.DISCHARGING: "lending",
+}
 
 
 class Need(Section):
@@ -104,7 +120,9 @@ class DriverApi:
             and controller.site.connectors[name].keeps_transactions,
             "takes_bookings": takes_bookings(controller),
             "is_reserved": name in controller.usher.holds and controller.usher.holds[name].state is BookingState.BOOKED,
-            "v2g_credit_per_kwh": controller.config.v2g.credit_per_kwh if name in controller.site.bidirectional else None,
+            "v2g_credit_per_kwh": controller.config.v2g.credit_per_kwh
+            if name in controller.site.bidirectional
+            else None,
         }
         session = controller.book.open.get(name)
         if ticket and (session is None or self._links.ticket(session) != ticket):

@@ -6,9 +6,9 @@ import sys
 import typer
 
 from controller.cli.shared import BAD_INPUT
-from simulator.cli import backtest, bench, demo, hil, paper, read, serve, train
+from simulator.cli import backtest, bench, demo, fleet, hil, paper, read, serve, train
 
-EXTRA_MODULES = {"amqtt", "matplotlib", "openpyxl"}
+EXTRA_MODULES = {"amqtt", "autograd", "matplotlib", "openpyxl"}
 
 app = typer.Typer(
     help="Simulated sites, hardware and drivers for stationd.",
@@ -16,7 +16,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo.demo, backtest.backtest, train.train, paper.paper, serve.serve, hil.hil, read.read):
+for command in (demo.demo, backtest.backtest, train.train, fleet.fleet, paper.paper, serve.serve, hil.hil, read.read):
     app.command()(command)
 app.add_typer(bench.app, name="bench")
 

@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
 import typer
 
@@ -16,7 +17,9 @@ from simulator.cli.output import check_output, print_figures, writing
 @file_flags("session_flags", "", "If the sessions file cannot tell")
 def train(
     *,
-    policy: Annotated[str, typer.Option(help="Any pricing policy that learns.", show_default=False)],
+    policy: Annotated[
+        str, typer.Option(help="Any pricing policy that learns, or gcn for a network's forecasts.", show_default=False)
+    ],
     sessions: Sessions,
     out: Annotated[Path | None, typer.Option("--out", "--output", "-o", help="Default: POLICY.json.")] = None,
     site: SiteName = None,
@@ -38,6 +41,9 @@ def train(
 
     out = out or Path(f"{Path(policy).name}.json")
     check_output(out, sessions, prices)
+    if policy == "gcn":
+        _train_forecasts(sessions, session_flags, out, seed, as_json)
+        return
     inputs = Inputs(
         File(sessions, session_flags.options, session_flags.spell),
         File(prices, price_flags.options, price_flags.spell) if prices else None,
@@ -56,10 +62,32 @@ def train(
         fail(error, BAD_INPUT)
     except Unrevealed as error:
         fail(f"The history cannot reveal how drivers react to price: {error}. Assume one: --elasticity -1", BAD_INPUT)
+    _write(out, document)
+    print_figures({"file": str(out)} | {key: document[key] for key in ("policy", "trained_on", "score")}, as_json)
+    if not as_json:
+        print("", "The score rests on simulated drivers, and leaves out any demand charge.", *inputs.notes, sep="\n")
+
+
+def _train_forecasts(sessions: Path, flags: FileFlags, out: Path, seed: int, as_json: bool) -> None:
+    from simulator.files.sessions import read_visits
+    from simulator.training.forecasts import TooLittle, compare, energy_table
+
+    try:
+        visits = read_visits(sessions, ZoneInfo("UTC"), flags.options, flags.spell).content
+        found = compare(*energy_table(visits), seed)
+    except UnreadableFile as error:
+        fail(error, BAD_INPUT)
+    except TooLittle as error:
+        fail(f"{sessions}: {error}", BAD_INPUT)
+    errors = {"validation_rmse": found.validation_rmse, "test_rmse": found.test_rmse}
+    _write(out, found.best.saved() | errors)
+    print_figures(
+        {"file": str(out), "method": found.best.method, "stations": len(found.best.stations)} | errors, as_json
+    )
+
+
+def _write(out: Path, document: dict[str, Any]) -> None:
     with writing():
         partial = out.with_name(f".{out.name}.partial")  # a daemon may be watching the file
         partial.write_text(json.dumps(document, separators=(",", ":")) + "\n")
         partial.replace(out)
-    print_figures({"file": str(out)} | {key: document[key] for key in ("policy", "trained_on", "score")}, as_json)
-    if not as_json:
-        print("", "The score rests on simulated drivers, and leaves out any demand charge.", *inputs.notes, sep="\n")

@@ -5,4 +5,5 @@ EXPERIMENTS = {
     "fast-charging": "simulator.paper.fast_charging",
     "reservations": "simulator.paper.reservations",
     "storage": "simulator.paper.storage",
+    "sharing": "simulator.paper.sharing",
 }

@@ -1,0 +1,1 @@
+"""`stationd network`: listens to many sites on one broker, and sends them plans."""
