@@ -110,8 +110,12 @@ def quote_document(quote: Quote, controller: Controller) -> Document:
         "amount": float(quote.amount),
         "currency": controller.config.site.currency,
         "expires": timestamp(quote.expires),
+        "power_kw": round(controller.diary.power_kw_of(quote), 2),
         "no_show_fee": float(quote.no_show_fee),
         "overstay_per_minute": float(quote.overstay_per_minute),
+        "start_fee": float(controller.prices.terms.start_fee),
+        "tax_rate": float(controller.prices.terms.tax_rate),
+        "prices_include_tax": controller.prices.terms.prices_include_tax,
     }
 
 

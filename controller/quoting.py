@@ -30,7 +30,7 @@ from policies.reservations.uct import Uct
 SEARCH_S = 0.005
 PRICES = 41
 STATE_KEY, VERSION = "budgets", 1
-MOST_OUTCOMES_A_DAY = 100  # so that nobody can talk the price down by asking and declining
+DECLINES_A_BOOKING = 2  # that count in a day, and as many more: asking again and again must not talk the price down
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ class Quoting:
         self._controller, self._recorder = controller, recorder
         self._worker = Worker("quotes")
         self._budgets = Budgets()
-        self._outcomes: tuple[date | None, int] = None, 0
+        self._declines_left: tuple[date | None, int] = None, 0
         self._made: dict[bool, tuple[object, Day, Pricer]] = {}  # for weekdays and weekends; the worker's own
         stored = recorder.recalled(STATE_KEY)
         with suppress(ValueError):
@@ -93,9 +93,9 @@ class Quoting:
 
     def note_outcome(self, amount: Decimal, hours: float, accepted: bool, now: datetime) -> None:
         usual = float(self._controller.diary.usual_per_hour) * hours
-        count = self._outcomes[1] if self._outcomes[0] == now.date() else 0
-        if usual and count < MOST_OUTCOMES_A_DAY:
-            self._outcomes = now.date(), count + 1
+        left = self._declines_left[1] if self._declines_left[0] == now.date() else DECLINES_A_BOOKING
+        if usual and (accepted or left):
+            self._declines_left = now.date(), left + (DECLINES_A_BOOKING if accepted else -1)
             self._budgets.note(float(amount) / usual, accepted)
             stored: dict[str, Any] = {"version": VERSION, "evidence": self._budgets.evidence.round(3).tolist()}
             self._recorder.remember(STATE_KEY, stored)

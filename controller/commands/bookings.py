@@ -54,7 +54,7 @@ async def book(parts: Parts, request: Book, now: datetime) -> Document:
 
 
 def cancel(parts: Parts, request: Cancel, now: datetime) -> Document:
-    return dict(booking_document(parts.controller.diary.cancel(request.booking)))
+    return dict(booking_document(parts.controller.diary.cancel(request.booking, now)))
 
 
 async def claim(parts: Parts, request: Claim, now: datetime) -> Document:

@@ -1,6 +1,7 @@
 """Takes a command's bytes to its handler, within the limits of size and rate, and once for each id."""
 
 import json
+import logging
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from http import HTTPStatus
@@ -18,6 +19,8 @@ from drivers.clock import Clock
 MAX_BYTES = 65_536
 MAX_ID_LENGTH = 128
 RATE_PER_S, BURST = 10.0, 40.0
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,9 @@ class Commands:
             return _refusal(HTTPStatus.BAD_REQUEST, command_id, str(error)[:2000])
         except RecursionError:
             return _refusal(HTTPStatus.BAD_REQUEST, command_id, "the command is nested too deeply")
+        except Exception:  # it must not cost the connection that it came by
+            log.exception("the command %s failed", name)
+            return _refusal(HTTPStatus.INTERNAL_SERVER_ERROR, command_id, "a fault in stationd; see its log")
         return Reply(HTTPStatus.OK, {"id": command_id, "ok": True} | answer)
 
     def _within_rate(self) -> bool:

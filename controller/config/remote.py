@@ -58,6 +58,8 @@ def patched(file: Config, overlay: Overlay, patch: Mapping[str, Any]) -> dict[Ke
             if key not in shown or shown[key] != value:
                 raise ConfigError(f"{_spell(key)} cannot be set from afar; if it exists, it is the installer's file's")
         elif value is None:
+            if key not in shown and key not in result and key[0] != "mqtt":
+                raise ConfigError(f"{_spell(key)}: there is no such key to reset")
             result.pop(key, None)
         else:
             result[key] = _with_tokens(value, present) if key == ("pricing", "group") else value

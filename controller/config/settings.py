@@ -113,7 +113,7 @@ class ChargingConfig(Section):
     arrival_reserve: Annotated[Number, Field(ge=0, le=1)] = 0.3
     min_on_s: NotNegative = 600
     min_off_s: NotNegative = 120
-    max_pauses: Annotated[int, Field(ge=0)] = 5
+    max_pauses: Annotated[int, Field(ge=0, le=1_000_000)] = 5
     solar_first: bool = False
     learn_needs: bool | None = None
 

@@ -120,7 +120,7 @@ class ChargerConfig(Section):
     min_kw: Positive = 3
     failsafe_kw: NotNegative = 0
     limit_kw: Positive | None = None
-    priority: Annotated[int, Field(strict=True)] = 0
+    priority: Annotated[int, Field(ge=-1_000_000, le=1_000_000, strict=True)] = 0
     drops_limit_offline: bool = False
     grant_s: Annotated[Number, Field(ge=20, le=86_400)] = 120
     raise_interval_s: NotNegative | None = None

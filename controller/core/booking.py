@@ -39,6 +39,7 @@ class Booking:
     booked_at: datetime
     state: BookingState = BookingState.BOOKED
     problem: str = ""  # why its connector cannot be used now
+    is_claimed: bool = False  # its code was entered before a car came
     version: int = 1
 
     @property

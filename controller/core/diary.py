@@ -82,6 +82,9 @@ class Diary:
         if self.connector_for(start, end, connector) is None:
             raise Refused("nothing is free for that time")
 
+    def power_kw_of(self, quote: Quote) -> float:
+        return self._power_kw.get(self.connector_for(quote.start, quote.end, quote.wanted_connector) or "", 0.0)
+
     def offer(self, quote: Quote) -> None:
         self.quotes[quote.id] = quote
         if len(self.quotes) > MOST_QUOTES:
@@ -102,12 +105,14 @@ class Diary:
         number = 1 + max(int(now.timestamp()) % 2**30, *(each.number for each in self.bookings.values()), 0)
         return self.record(Booking(quote, number, connector, self._power_kw[connector], code, token, is_anonymous, now))
 
-    def cancel(self, booking_id: str) -> Booking:
+    def cancel(self, booking_id: str, now: datetime) -> Booking:
         booking = self.bookings.get(booking_id)
         if booking is None:
             raise Refused("there is no such booking")
         if booking.state is not BookingState.BOOKED:
             raise Refused(f"that booking is {booking.state.value}, and cannot be cancelled")
+        if booking.quote.no_show_fee and now > booking.quote.start and not booking.problem:
+            raise Refused("that booking has begun, and cannot be cancelled")
         return self.record(replace(booking, state=BookingState.CANCELLED, problem=""))
 
     def record(self, booking: Booking) -> Booking:

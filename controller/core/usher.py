@@ -15,6 +15,7 @@ from controller.core.terms import ZERO
 from drivers.api import Status
 
 SILENCE_S = 60.0  # after which a charger is not counted on
+CODE_S = 180.0  # after the start, for which a car on the connector may be the holder's
 
 
 class Usher:
@@ -37,7 +38,10 @@ class Usher:
                     self.holds.setdefault(booking.connector, booking)
         for name, session in self._book.open.items():
             if session.booked:
-                self._book.open[name] = session.timed(now)
+                if now <= session.booked.since:  # an early holder pays the posted prices
+                    session = replace(session, booked=replace(session.booked, since_wh=session.energy_wh))
+                self._book.open[name] = session = session.timed(now)
+                assert session.booked is not None
                 if session.booked.until_wh is None and now >= session.booked.until:
                     stay = replace(session.booked, until_wh=session.energy_wh)
                     self._book.record(replace(session, booked=stay))
@@ -56,10 +60,11 @@ class Usher:
         booking = self._diary.with_code(code)
         if booking.quote.start - timedelta(seconds=self._diary.rules.hold_s) > now:
             raise Refused(f"that booking starts later; come at most {self._diary.rules.hold_s / 60:.0f} minutes early")
-        if (moved := self._moved_to(booking, connector, now)) is None:
-            raise Refused(f"that booking is for {booking.connector}")
         session = self._book.open.get(connector)
-        return self._seat(moved, session, now) if session else moved
+        is_strangers = session and connector != booking.connector and not self._came_during_hold(session, booking)
+        if is_strangers or (moved := self._moved_to(booking, connector, now)) is None:
+            raise Refused(f"that booking is for {booking.connector}")
+        return self._seat(moved, session, now) if session else self._diary.record(replace(moved, is_claimed=True))
 
     def alarms(self) -> Iterator[Alarm]:
         for booking in self.holds.values():
@@ -71,6 +76,8 @@ class Usher:
         quote, diary = booking.quote, self._diary
         for session in list(self._book.open.values()):
             is_holders = session.token is not None and session.token.casefold() == booking.token.casefold()
+            if booking.is_claimed and session.connector == booking.connector:
+                is_holders = is_holders or self._came_during_hold(session, booking)
             if is_holders and now < quote.end and (moved := self._moved_to(booking, session.connector, now)):
                 booking = self._seat(moved, session, now)
         if booking.state is BookingState.ARRIVED:
@@ -100,7 +107,9 @@ class Usher:
         if session and not self._came_during_hold(session, booking):
             is_holders = (session.token or "").casefold() == booking.token.casefold()
             return "" if is_holders or (session.booked and now < session.booked.until) else "is taken"
-        return ""
+        patience = timedelta(seconds=min(CODE_S, self._diary.rules.grace_s / 2))
+        is_occupied = session or outlet.status in (Status.PLUGGED, Status.CHARGING)
+        return "is taken" if is_occupied and now >= booking.quote.start + patience else ""
 
     def _came_during_hold(self, session: Session, booking: Booking) -> bool:
         held_from = max(booking.quote.start - timedelta(seconds=self._diary.rules.hold_s), booking.booked_at)
@@ -125,9 +134,10 @@ class Usher:
             between_wh = session.energy_wh - (session.energy_wh if stay.until_wh is None else stay.until_wh)
             since, since_wh = stay.since + (now - stay.until), stay.since_wh + between_wh
             stay = BookedStay(booking.id, stay.amount + amount, since, quote.end, quote.overstay_per_minute, since_wh)
-        elif self._came_during_hold(session, booking):
+        elif session.start_by_present_clock >= quote.start:
             stay = BookedStay(booking.id, amount, session.start_by_present_clock, quote.end, quote.overstay_per_minute)
         else:
-            stay = BookedStay(booking.id, amount, now, quote.end, quote.overstay_per_minute, session.energy_wh)
+            since = max(now, quote.start)
+            stay = BookedStay(booking.id, amount, since, quote.end, quote.overstay_per_minute, session.energy_wh)
         self._book.record(replace(session, booked=stay, authorised=True))
-        return self._diary.record(replace(booking, state=BookingState.ARRIVED, problem=""))
+        return self._diary.record(replace(booking, state=BookingState.ARRIVED, problem="", is_claimed=False))

@@ -20,7 +20,7 @@ ROLES = ("start", "end", "start_time", "end_time", "origin", "destination")
 MOST_STATIONS = 200
 
 _PLACE = meaning("station* terminal site location place zone")
-_ORIGIN, _DESTINATION = meaning("origin* pick_?up"), meaning("dest* drop_?off")
+_ORIGIN, _DESTINATION = meaning("origin* from pick_?up"), meaning("dest* to drop_?off")
 
 
 def read_trips(path: Path, zone: ZoneInfo, options: FileOptions, spell: Spell) -> Reading[list[Trip]]:

@@ -87,7 +87,7 @@ class BookingApi:
     async def _cancel(self, request: web.Request) -> object:
         _, given = await self._read(request, Code)
         diary = self._controller.diary
-        booking = diary.cancel(diary.with_code(given.code).id)
+        booking = diary.cancel(diary.with_code(given.code).id, self._controller.clock.now)
         await self._settle()
         return booking_document(booking)
 

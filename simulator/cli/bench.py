@@ -1,8 +1,9 @@
+import asyncio
 from typing import Annotated
 
 import typer
 
-from controller.cli.shared import FAILURE, AsJson
+from controller.cli.shared import FAILURE, AsJson, fail
 from simulator.cli.output import print_figures, progress_bar
 
 app = typer.Typer(help="Long campaigns and measurements.", no_args_is_help=True)
@@ -25,3 +26,15 @@ def faults(
     print_figures(figures, as_json)
     if guard and not figures["passed"]:
         raise typer.Exit(FAILURE)
+
+
+@app.command()
+def network(sites: Annotated[int, typer.Option(min=1, max=5000)] = 1000, as_json: AsJson = False) -> None:
+    """Time the coordinator, from its start to a plan for every site."""
+    from simulator.bench.network import measure_network
+    from simulator.bench.processes import CannotMeasure
+
+    try:
+        print_figures(asyncio.run(measure_network(sites)), as_json)
+    except CannotMeasure as error:
+        fail(error, FAILURE)

@@ -65,6 +65,8 @@ def train(
     _write(out, document)
     print_figures({"file": str(out)} | {key: document[key] for key in ("policy", "trained_on", "score")}, as_json)
     if not as_json:
+        if (document["score"]["over_best_flat"] or 1) < 1:
+            print("", "The best flat price did better than this policy. Consider it as pricing.base_per_kwh.", sep="\n")
         print("", "The score rests on simulated drivers, and leaves out any demand charge.", *inputs.notes, sep="\n")
 
 

@@ -5,9 +5,11 @@ from decimal import Decimal
 import pytest
 
 from controller.config import ConfigError
+from controller.core.booking import Quote
 from simulator.car import Car
 from tests.controller.rig import rig
-from tests.sites import NOON, site
+from tests.controller.stories import Story
+from tests.sites import NOON, modbus_charger, site
 from tests.support import virtual_time
 
 RULES = {"policy": "flat", "hold_s": 60, "grace_s": 60, "no_show_fee": 3, "overstay_per_minute": 0.6}
@@ -124,3 +126,49 @@ async def test_caps_expiry_and_a_night_with_a_clock_change(tmp_path):
 def test_exact_policy_is_refused_for_a_day_that_is_too_large():
     with pytest.raises(ConfigError, match="the limit is 300,000"):
         site(reservations={"policy": "exact"})
+
+
+@virtual_time
+async def test_holder_whose_connector_is_blocked_during_the_hold_pays_no_fee(tmp_path):
+    async with rig(tmp_path, names="A", **SECTIONS) as site, site.daemon():
+        await book(site, "04AA")
+        await until_s(site, 70)
+        site.outlets["A"].plug(Car(90, token="BEEF"))
+        await until_s(site, 240)
+        assert (await booking(site))["state"] == "failed"
+    assert all(each.booked is None for each in site.ledger)
+
+
+@virtual_time
+async def test_code_entered_beside_a_strangers_car_names_the_new_connector(tmp_path):
+    async with rig(tmp_path, **SECTIONS) as site, site.daemon():
+        code = (await book(site, start_s=200))["code"]
+        site.outlets["A"].plug(Car(90, token="BEEF"))
+        await until_s(site, 200)
+        assert "is for B" in (await site.command("claim", connector="A", code=code))["error"]
+
+
+@virtual_time
+async def test_early_holder_pays_the_posted_price_until_the_start(tmp_path):
+    async with rig(tmp_path, **SECTIONS | {"reservations": {"policy": "flat"}}) as site, site.daemon():
+        await book(site, "04AA", start_s=400)
+        site.outlets["A"].plug(Car(90, token="04AA"))
+        await until_s(site, 400)
+        early_kwh = site.outlets["A"].car.delivered_kwh
+        await until_s(site, 600)
+        site.outlets["A"].plug(None)
+        await asyncio.sleep(10)
+    assert early_kwh > 2
+    assert float(site.ledger[0].amount) == pytest.approx(1.84 + 0.5 * early_kwh, abs=0.06)
+
+
+def test_code_entered_before_plugging_in_seats_the_next_car():
+    story = Story(modbus_charger("A"), reservations=RULES)
+    diary, start = story.controller.diary, NOON + timedelta(seconds=30)
+    diary.offer(Quote("q", start, start + timedelta(minutes=10), Decimal(2), start, Decimal(3), Decimal(0)))
+    diary.book("q", "made-up", True, "CODE", story.now)
+    story.controller.usher.claim("A", "code", story.now)
+    story.plug("A")
+    story.run(120)
+    assert story.draws_a == [32]
+    assert [each.booked.amount for each in story.ledger.values()] == [2]

@@ -49,7 +49,8 @@ def run(setting: Setting) -> Findings:
         "gcn_rmse_over_best_baseline": {name: each.gcn_over_best_baseline for name, each in compared.items()},
         "best_on_validation": {name: each.best.method for name, each in compared.items()},
     }
-    curves = {"best levels": solved, "reference price": np.array([profits[1, 1, 1, 1] for profits in enumerated])}
+    uniform = [max(profit for levels, profit in each.items() if len(set(levels)) == 1) for each in enumerated]
+    curves = {"best levels": solved, "best single level": np.array(uniform)}
     sections = [
         Section("Two stations", [curves_plot(TIME_ELASTICITIES, curves, ("Elasticity of travel time", "Profit, EUR"))]),
         Section("A day in the Bay Area", ["The trips were made by bicycle. Reactions are simulated.", heat_map(day)]),

@@ -22,7 +22,7 @@ const range = ({ start, end }, format) => `${format.when(start)} to ${format.whe
 function offer(quote, state, format) {
   const { start_fee, tax_rate, prices_include_tax } = state.price;
   const terms = [
-    `${range(quote, format)}, energy included.`,
+    `${range(quote, format)} at up to ${number(quote.power_kw, 1)} kW, energy included.`,
     start_fee > 0 && `Starting costs ${format.money(start_fee)} more.`,
     quote.no_show_fee > 0 && `Not coming costs ${format.money(quote.no_show_fee)}.`,
     quote.overstay_per_minute > 0 && `Staying longer costs ${format.rate(quote.overstay_per_minute)} a minute.`,
