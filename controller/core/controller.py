@@ -287,7 +287,8 @@ class Controller:
             return max(
                 self.clock.now + HOUR / 60, session.booked.until if session.booked else self.believed(session)[1]
             )
-        return soon if outlet.status is Status.FAULTED or outlet.silent_for_s > SILENCE_S else None
+        is_out = outlet.status in (Status.FAULTED, Status.PLUGGED, Status.CHARGING) or outlet.silent_for_s > SILENCE_S
+        return soon if is_out else None
 
     def _supply(self, now: datetime) -> Supply:
         tariff, utility = self.config.tariff, self.utility

@@ -56,6 +56,7 @@ class FleetConfig(Section):
     capacity_per_kw_h: NotNegative = Terms.capacity_per_kw_h
     regulation_share: Annotated[Number, Field(ge=0, le=1)] = Terms.regulation_share
     unserved_cost: NotNegative = Terms.unserved_cost
+    cars_a_trip: Annotated[Number, Field(ge=1, le=10)] = Terms.cars_a_trip
     trip_kwh: Annotated[Number, Field(gt=0, le=2000)] = 10
     time_limit_s: Annotated[Number, Field(ge=1, le=1800)] = 60
     station: Annotated[tuple[StationConfig, ...], Field(min_length=1, max_length=200)]

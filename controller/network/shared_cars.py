@@ -49,7 +49,8 @@ class DayPlan:
     def departures(self, station: int) -> list[datetime]:
         """The start of the hour in which its first, second, ... car is more likely than not to have left."""
         routes = self.fleet.routes
-        gone = np.bincount(routes.interval, self.plan.served * (routes.origin == station), HOURS).cumsum()
+        asked = self.fleet.outcomes(np.arange(len(routes.trips)), self.plan.levels)[0]
+        gone = np.bincount(routes.interval, asked * (routes.origin == station), HOURS).cumsum()
         hours = np.searchsorted(gone, np.arange(0.5, gone[-1]))
         return [self.start + timedelta(hours=int(hour)) for hour in hours]
 

@@ -27,6 +27,7 @@ class Terms:
     capacity_per_kw_h: float = 0.0032
     regulation_share: float = 0.1
     unserved_cost: float = 2.0
+    cars_a_trip: float = 2.0  # that a station holds for each expected departure, since trips come by chance
     as_printed: bool = False  # trips are whole and all served, and the second level is not paid
 
 
@@ -104,7 +105,7 @@ def plan_fleet(
     moves = (origin != destination) | (back > interval + 1)  # a short round trip leaves the next stock as it is
     returns = moves & (back <= intervals)
     programme.put(enough, stock[:-1])
-    programme.put(enough[interval, origin], served, -trips)
+    programme.put(enough[interval, origin], served, -terms.cars_a_trip * trips)
     programme.put(flow, stock[:-1])
     programme.put(flow, stock[1:], -1.0)
     programme.put(flow[interval, origin][moves], served[moves], -trips[moves])

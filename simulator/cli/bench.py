@@ -1,12 +1,37 @@
 import asyncio
+import sys
 from typing import Annotated
 
 import typer
 
-from controller.cli.shared import FAILURE, AsJson, fail
+from controller.cli.shared import BAD_INPUT, FAILURE, AsJson, fail
+from controller.config.fields import suggest
 from simulator.cli.output import print_figures, progress_bar
 
-app = typer.Typer(help="Long campaigns and measurements.", no_args_is_help=True)
+app = typer.Typer(help="Measure the daemon. The subcommands run longer campaigns.")
+
+
+@app.callback(invoke_without_command=True)
+def bench(
+    context: typer.Context,
+    only: Annotated[list[str] | None, typer.Option(help="One measurement, such as footprint; may repeat.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    if context.invoked_subcommand:
+        return
+    from simulator.bench.measures import MEASURES, measure
+    from simulator.bench.processes import CannotMeasure
+
+    if unknown := set(only or ()) - MEASURES.keys():
+        fail(f'"{min(unknown)}": unknown measurement; {suggest(min(unknown), MEASURES)}', BAD_INPUT)
+    figures = {}
+    for name in only or MEASURES:
+        print(f"Measuring {name}", file=sys.stderr, flush=True)
+        try:
+            figures[name] = measure(name)
+        except* CannotMeasure as errors:
+            fail(errors.exceptions[0], FAILURE)
+    print_figures(figures, as_json)
 
 
 @app.command()

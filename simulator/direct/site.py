@@ -1,5 +1,6 @@
 """A world under the daemon's own core, which can be killed and started again."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -36,6 +37,7 @@ class DirectSite:
             for name, connector in Site(config).connectors.items()
         }
         self.cut_off: set[str] = set()  # batteries out of reach
+        self.step_cpu_s = 0.0  # of the core, in the last cycle
         self.ledger: dict[str, Session] = {}
         self.controller: Controller | None = None
         self._memory = Memory()
@@ -74,7 +76,10 @@ class DirectSite:
         controller.arrays.observe(
             {n: InverterReading(now_s, each.power_kw) for n, each in self.world.inverters.items()}, now_s
         )
-        for name, grant in controller.step(chargers, meters, now, now_s).commands.items():
+        began_s = time.thread_time()
+        decision = controller.step(chargers, meters, now, now_s)
+        self.step_cpu_s = time.thread_time() - began_s
+        for name, grant in decision.commands.items():
             self.chargers[name].limit(grant, now_s)
         for name, power_kw in controller.orders.batteries_kw.items():
             if name not in self.cut_off:

@@ -1,6 +1,7 @@
 """Lin's two stations, a real day on many, and the forecasts."""
 
 import csv
+from dataclasses import replace
 from datetime import UTC, datetime
 from time import perf_counter
 from typing import Any
@@ -12,7 +13,7 @@ from controller.config.file_options import FileOptions
 from controller.files.trips import read_trips
 from controller.network.shared_cars import DayPlan
 from policies.arrays import Floats
-from policies.network.fleet import PAIRS, Fleet, plan_fleet
+from policies.network.fleet import PAIRS, Fleet, FleetPlan, Terms, plan_fleet
 from policies.network.trips import HOURS, Trip, expected_routes
 from simulator.files.sessions import read_visits
 from simulator.fleet_map import heat_map
@@ -29,6 +30,7 @@ ZONE = ZoneInfo("America/Los_Angeles")
 DAY = datetime(2013, 9, 24, tzinfo=ZONE)  # a Tuesday in the last week
 TIME_ELASTICITIES = (-0.8, -1.0, -1.2, -1.5, -1.7, -2.0)
 CARS, TIME_LIMIT_S = 200, 55
+RESERVES = (1, 2, 3)  # cars a trip; each method takes its best
 
 
 def run(setting: Setting) -> Findings:
@@ -65,12 +67,14 @@ def _real_day(setting: Setting, trips: list[Trip]) -> tuple[DayPlan, dict[str, A
     stations = sorted({trip.origin for trip in trips if trip.start < DAY}, key=int)
     spaces = np.array([docks[name] for name in stations])
     fleet = Fleet(expected_routes(trips, stations, DAY), spaces, CARS, np.full(HOURS, ENERGY_PER_KWH))
-    began_s = perf_counter()
-    plan = plan_fleet(fleet, TIME_LIMIT_S)
-    solve_s = perf_counter() - began_s
     days, first = 20 if setting.quick else 100, 1000 * setting.seed
-    uniform = (plan_fleet(fleet, TIME_LIMIT_S, [pair]) for pair in PAIRS)
-    best = max(uniform, key=lambda each: sampled_profits(fleet, each, range(first, first + days // 2)).mean())
+    trials = [replace(fleet, terms=Terms(cars_a_trip=each)) for each in ((2,) if setting.quick else RESERVES)]
+
+    def trained(plan: FleetPlan) -> float:
+        return float(sampled_profits(fleet, plan, range(first, first + 30)).mean())
+
+    plan, solve_s = max(map(_timed_plan, trials), key=lambda each: trained(each[0]))
+    best = max((plan_fleet(trial, TIME_LIMIT_S, [pair]) for trial in trials for pair in PAIRS), key=trained)
     ours, theirs = (sampled_profits(fleet, each, range(first + 500, first + 500 + days)) for each in (plan, best))
     gain, margin = mean_and_margin((ours - theirs) / theirs.mean())
     return DayPlan(DAY, stations, fleet, plan), {
@@ -80,8 +84,12 @@ def _real_day(setting: Setting, trips: list[Trip]) -> tuple[DayPlan, dict[str, A
         "solve_s": solve_s,
         "profit_over_fixed_price": 1 + gain,
         "profit_over_fixed_price_margin": margin,
-        "planned_profit_over_fixed_price": plan.profit / best.profit,
     }
+
+
+def _timed_plan(fleet: Fleet) -> tuple[FleetPlan, float]:
+    began_s = perf_counter()
+    return plan_fleet(fleet, TIME_LIMIT_S), perf_counter() - began_s
 
 
 def _tables(data: OutsideData, trips: list[Trip]) -> dict[str, tuple[tuple[str, ...], Floats]]:

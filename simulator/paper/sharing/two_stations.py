@@ -16,7 +16,7 @@ def milp_profit(time_elasticity: float) -> float:
     routes = Routes(
         np.array([0, 1]), np.array([1, 0]), np.array([0, 0]), np.array(TRIPS, float), np.array(MINUTES, float)
     )
-    terms = Terms(time_elasticity=time_elasticity, as_printed=True)
+    terms = Terms(time_elasticity=time_elasticity, cars_a_trip=1, as_printed=True)
     fleet = Fleet(routes, np.array(SPACES, float), np.array(CARS, float), np.array([ENERGY_PER_KWH]), terms=terms)
     return plan_fleet(fleet, 60, gap=0).profit - FIXED_COST
 
