@@ -1,5 +1,6 @@
 """Reads a shared fleet's trips."""
 
+import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 from re import Pattern
@@ -19,8 +20,11 @@ from policies.network.trips import Trip
 ROLES = ("start", "end", "start_time", "end_time", "origin", "destination")
 MOST_STATIONS = 200
 
-_PLACE = meaning("station* terminal site location place zone")
+_PLACE = meaning("*station* terminal site location place zone address id")
 _ORIGIN, _DESTINATION = meaning("origin* from pick_?up"), meaning("dest* to drop_?off")
+# A stay starts with an arrival, but a trip ends with one.
+_LEAVING = meaning("depart* pick_?up check_?out abfahrt* vertrek* salida partenza avreise")
+_RETURNING = meaning("arriv* return* drop_?off check_?in ankunft* aankomst* llegada ankomst*")
 
 
 def read_trips(path: Path, zone: ZoneInfo, options: FileOptions, spell: Spell) -> Reading[list[Trip]]:
@@ -38,7 +42,7 @@ def read_trips(path: Path, zone: ZoneInfo, options: FileOptions, spell: Spell) -
     for place, row in enumerate(table.rows):
         start = moment(starts[place], calendar, start_zones[place])
         end = start and end_moment(ends[place], calendar, end_zones[place], start)
-        origin, destination = origins.cells[place], destinations.cells[place]
+        origin, destination = station_name(origins.cells[place]), station_name(destinations.cells[place])
         if start is None or end is None or not 1970 < start.year < 9000:
             source.leave_out("no start or no end", row.line)
         elif is_missing(origin) or is_missing(destination):
@@ -54,18 +58,34 @@ def read_trips(path: Path, zone: ZoneInfo, options: FileOptions, spell: Spell) -
     return source.reading(sorted(trips))
 
 
+def station_name(text: str) -> str:
+    """Names that look the same are the same station."""
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def _is_of(side: Pattern[str], column: Column) -> bool:
+    if _LEAVING.search(column.words):
+        return side is START
+    return side is END if _RETURNING.search(column.words) else bool(side.search(column.words))
+
+
 def _time(table: Table, role: str, side: Pattern[str]) -> tuple[Column, Column | None]:
     def rank(column: Column) -> float:
-        return bool(side.search(column.words))
+        return _is_of(side, column)
 
     dates = _needed(table, role, ("date",), rank)
     return dates, None if has_clock(dates) else _needed(table, f"{role}_time", ("clock",), rank)
 
 
 def _rank_as_place(own: Pattern[str], side: Pattern[str]) -> Callable[[Column], float]:
-    return lambda column: (
-        2 * bool(own.search(column.words)) + bool(side.search(column.words)) * (1 + bool(_PLACE.search(column.words)))
-    )
+    def rank(column: Column) -> float:
+        is_own, is_place = bool(own.search(column.words)), bool(_PLACE.search(column.words))
+        if column.kind == "number" and not (is_own or is_place):  # such as an odometer
+            return 0
+        fit = 2 * is_own + _is_of(side, column) * (1 + is_place)
+        return fit and fit + 0.5 * (column.kind == "text")
+
+    return rank
 
 
 def _needed(table: Table, role: str, kinds: tuple[Kind, ...], rank: Callable[[Column], float]) -> Column:

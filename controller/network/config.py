@@ -3,16 +3,18 @@
 from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from controller.config.fields import Listen, LocalPath, Mistake, Name, NotNegative, Number, Positive, Section, Zone
 from controller.config.file_options import FileOptions
 from controller.config.load import load_file
 from controller.config.settings import MqttConfig
+from controller.files.trips import station_name
 from policies.network.fleet import Terms
 from policies.network.prices import MOST_NEIGHBOURS
 
 Elasticity = Annotated[Number, Field(ge=-5, le=0)]
+Connector = Annotated[str, Field(pattern=r"^\w[\w .:*=@|-]{0,63}$")]  # it becomes a level of a topic
 PATH_KEYS = (
     ("network", "state_dir"),
     ("network", "forecast_file"),
@@ -40,9 +42,9 @@ class GroupConfig(Section):
 
 
 class StationConfig(Section):
-    id: Annotated[str, Field(min_length=1, max_length=100)]  # as in the file of trips
+    id: Annotated[str, Field(min_length=1, max_length=100), AfterValidator(station_name)]  # as in the file of trips
     site: Name
-    connectors: Annotated[tuple[Annotated[str, Field(max_length=64)], ...], Field(min_length=1, max_length=1000)]
+    connectors: Annotated[tuple[Connector, ...], Field(min_length=1, max_length=1000)]
 
 
 class FleetConfig(Section):
@@ -82,6 +84,23 @@ class NetworkConfig(Section):
                 if not site.startswith(self.network.site_prefix):
                     raise Mistake(("group", number, "sites"), site, "it does not begin with network.site_prefix")
                 seen.add(site)
+        return self
+
+    @model_validator(mode="after")
+    def _each_space_is_heard_once(self) -> Self:
+        stations: set[str] = set()
+        spaces: set[tuple[str, str]] = set()
+        for number, station in enumerate(self.fleet.station if self.fleet else ()):
+            at = ("fleet", "station", number)
+            if station.id in stations:
+                raise Mistake((*at, "id"), station.id, "another station has this id")
+            if not station.site.startswith(self.network.site_prefix):
+                raise Mistake((*at, "site"), station.site, "it does not begin with network.site_prefix")
+            stations.add(station.id)
+            for connector in station.connectors:
+                if (station.site, connector) in spaces:
+                    raise Mistake((*at, "connectors"), connector, "a connector belongs to one station, once")
+                spaces.add((station.site, connector))
         return self
 
 

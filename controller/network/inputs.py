@@ -1,6 +1,7 @@
 """The files that the coordinator's config names."""
 
 import json
+import logging
 from zoneinfo import ZoneInfo
 
 from controller.files.trips import read_trips
@@ -10,6 +11,8 @@ from policies.network.forecast import Forecaster
 from policies.network.trips import Trip
 
 MAX_BYTES = 2_000_000
+
+log = logging.getLogger(__name__)
 
 
 def forecaster_of(config: NetworkConfig) -> Forecaster:
@@ -27,4 +30,6 @@ def trips_of(fleet: FleetConfig, zone: ZoneInfo) -> list[Trip]:
     names = {name for trip in trips for name in (trip.origin, trip.destination)}
     if not any(station.id in names for station in fleet.station):
         raise UnreadableFile(f"{path}: no trip starts or ends at a fleet.station; it has {min(names)!r:.80} and others")
+    if unknown := [station.id for station in fleet.station if station.id not in names]:
+        log.warning("%s: no trip starts or ends at %.200r, so no car there is sent a need", path, unknown)
     return trips

@@ -84,7 +84,8 @@ class SharedCars:
             parked = [(stay, name) for name in station.connectors if (stay := self.stays[station.site, name])]
             parked.sort(key=lambda each: each[0].started_at.timestamp())
             for (stay, connector), departure in zip(parked, self.day.departures(number), strict=False):
-                need = {"id": f"{stay.id}/{departure:%dT%H}", "connector": connector}
+                # With the plan's start, since a later plan may return to a departure that the site has heard before.
+                need = {"id": f"{stay.id}/{self.day.start:%dT%H}/{departure:%dT%H}", "connector": connector}
                 energy_kwh = max(0.0, self.config.trip_kwh - stay.energy_kwh)
                 yield (
                     station.site,

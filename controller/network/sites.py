@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Annotated
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from policies.arrays import Floats
 from policies.network.forecast import WEEK, WEEKS
@@ -22,7 +22,7 @@ class Heard(BaseModel):
 
 class Prices(Heard):
     posted_per_kwh: Amount
-    base_per_kwh: Amount
+    base_per_kwh: Annotated[Amount, AfterValidator(lambda price: round(price, 9))]  # it is divided by
     floor_per_kwh: Amount
     ceiling_per_kwh: Amount
 

@@ -3,7 +3,9 @@
 import asyncio
 import csv
 from contextlib import closing
+from datetime import timedelta
 from decimal import Decimal
+from zoneinfo import ZoneInfo
 
 import aiohttp
 import aiomqtt
@@ -12,9 +14,14 @@ import pytest
 from typer.testing import CliRunner
 
 from controller.config import ConfigError
+from controller.config.file_options import FileOptions
+from controller.files.trips import read_trips
 from controller.network.config import FleetConfig, load_network_config
 from controller.network.history import History
 from controller.network.service import coordinating
+from controller.network.shared_cars import DayPlan, SharedCars, Stay
+from policies.network.fleet import plan_fleet
+from policies.network.trips import Trip
 from simulator.car import Car
 from simulator.cli import app
 from simulator.demo.day import START
@@ -104,6 +111,52 @@ def test_site_in_two_groups_is_refused(tmp_path):
     (tmp_path / "n.toml").write_text(f'[network]\nid = "n"\n[mqtt]\nurl = "mqtt://127.0.0.1:1"\n{groups}')
     with pytest.raises(ConfigError, match="belongs to one group"):
         load_network_config(tmp_path / "n.toml")
+
+
+@pytest.mark.parametrize(
+    ("second", "cause"),
+    [
+        ('id = "Hall"\nsite = "n1"\nconnectors = ["DC#2"]', "connectors"),
+        ('id = "Hall"\nsite = "n1"\nconnectors = ["DC1"]', "belongs to one station"),
+        ('id = "Pier"\nsite = "n2"\nconnectors = ["DC1"]', "another station"),
+        ('id = "Hall"\nsite = "s1"\nconnectors = ["DC1"]', "site_prefix"),
+    ],
+)
+def test_station_whose_cars_would_be_miscounted_is_refused(tmp_path, second, cause):
+    head = '[network]\nid = "n"\nsite_prefix = "n"\n[mqtt]\nurl = "mqtt://127.0.0.1:1"\n[fleet]\ntrips_file = "t.csv"'
+    first = 'id = "Pier"\nsite = "n1"\nconnectors = ["DC1"]'
+    (tmp_path / "n.toml").write_text("\n[[fleet.station]]\n".join((head, first, second)))
+    with pytest.raises(ConfigError, match=cause):
+        load_network_config(tmp_path / "n.toml")
+
+
+def test_departure_that_a_later_plan_returns_to_is_not_taken_for_a_repeat(tmp_path):
+    station = {"id": "Pier", "site": "harbour", "connectors": ["DC1"]}
+    trips = [Trip(START.replace(hour=20) - timedelta(weeks=1), "Pier", "Pier", 20)]
+    cars, needs = SharedCars(FleetConfig(trips_file=tmp_path / "t.csv", station=[station]), trips), []
+    cars.stays["harbour", "DC1"] = Stay(id="stay", started_at=START, energy_kwh=0)
+    for start in (START, START, START + timedelta(hours=2)):
+        fleet = cars.fleet(start, 0.1)
+        cars.day = DayPlan(start, cars.stations, fleet, plan_fleet(fleet, 5))
+        needs += [need for _, need in cars.needs(start)]
+    assert [need["departure"] for need in needs] == [START.replace(hour=20).isoformat()] * 3
+    assert needs[0]["id"] == needs[1]["id"] != needs[2]["id"]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("Start,End,Departure station,Arrival station", "Pier Süd,Hall"),
+        ("Departure,Arrival,From,To", "Pier\u00a0Su\u0308d,Hall"),
+        ("pickup_datetime,dropoff_datetime,pickup_location,dropoff_location", "Pier Süd,Hall"),
+        ("start,end,start_km,end_km,start_address,end_address", "100,120,Pier Süd,Hall"),
+        ("Start,End,Start Terminal,End Terminal,Start Station,End Station", "1,2,Pier Süd,Hall"),
+    ],
+)
+def test_trip_runs_from_its_departure_to_its_arrival_between_named_stations(tmp_path, header, cells):
+    (tmp_path / "t.csv").write_text(f"{header}\n2019-06-13 06:10,2019-06-13 06:30,{cells}\n", encoding="utf-8")
+    (trip,) = read_trips(tmp_path / "t.csv", ZoneInfo("UTC"), FileOptions(), str).content
+    assert trip[1:] == ("Pier Süd", "Hall", 20)
 
 
 def test_plan_from_a_file_is_written_as_csv_with_names_as_text(tmp_path, monkeypatch):
