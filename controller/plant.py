@@ -29,8 +29,14 @@ class Plant:
             for each in config.solar
         }
         self.batteries: dict[str, Battery] = {}
+        self._makes: dict[str, str] = {}
         for each in config.battery:
-            saved = (recorder.recalled(_key(each.id)) or {}).get("settings")
+            stored = recorder.recalled(_key(each.id)) or {}
+            self._makes[each.id] = make = f"{each.model} {each.settings.get('vebus_unit', '')}".strip()
+            if stored and stored.get("make") != make:
+                log.warning("battery %s is of another model now, so its earlier settings are not restored", each.id)
+                recorder.remember(_key(each.id), None)
+            saved = stored.get("settings") if stored.get("make") == make else None
             self.batteries[each.id] = modbus.battery(
                 each.id, each.model, each.url, each.unit, each.max_kw, poll_s, saved, each.settings
             )
@@ -50,7 +56,7 @@ class Plant:
         for name, power_kw in orders.batteries_kw.items():
             self._put(_key(name), partial(self._set_power, name, power_kw))
         for name, limit_kw in orders.curtailments_kw.items():
-            self._put(_array(name), partial(self.inverters[name].curtail, limit_kw, lapses=False))
+            self._put(_array(name), partial(self._curtail, name, limit_kw))
 
     def alarms(self) -> Iterator[Alarm]:
         controller = self._controller
@@ -93,9 +99,17 @@ class Plant:
             order = await self._orders[name].get()
             try:
                 await order()
-                self._failing.pop(name, None)
+                if self._failing.get(name, (0.0, UNREAD))[1] != UNREAD:
+                    del self._failing[name]
             except NotConfirmed as failure:
                 self._failing.setdefault(name, (self._now_s, f"does not confirm its orders: {failure}"))
+
+    async def _curtail(self, name: str, limit_kw: float) -> None:
+        try:
+            await self.inverters[name].curtail(limit_kw, lapses=False)
+        except NotConfirmed:
+            self._controller.arrays.send_again(name)
+            raise
 
     async def _set_power(self, name: str, power_kw: float) -> None:
         """What will be restored is stored before it is changed."""
@@ -103,8 +117,9 @@ class Plant:
         if battery.saved_settings is None:
             raise NotConfirmed("its own settings have not been read yet")
         if self._recorder.recalled(_key(name)) is None:
-            self._recorder.remember(_key(name), {"version": VERSION, "settings": dict(battery.saved_settings)})
-            await self._recorder.commit()
+            stored = {"version": VERSION, "make": self._makes[name], "settings": dict(battery.saved_settings)}
+            self._recorder.remember(_key(name), stored)
+            await self._recorder.commit()  # if this fails it is tried again; a full disk must not idle the battery
         await battery.set_power(power_kw)
 
     async def _hand_back(self, name: str) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib import colormaps
 
 from controller.network.shared_cars import DayPlan
+from policies.network.fleet import LEVELS
 from simulator.plots import Plot, new_figure
 
 MOST_NAMES = 70
@@ -18,7 +19,9 @@ def heat_map(day: DayPlan) -> Plot:
     np.add.at(trips, (routes.origin, routes.interval), routes.trips)
     with new_figure(height_in=2 + 0.11 * min(MOST_NAMES, len(stations))) as figure:
         axes = figure.subplots()
-        image = axes.imshow(takings / np.where(trips > 0, trips, np.nan), colormaps["viridis"], aspect="auto")
+        low, high = (day.fleet.terms.price_per_minute * level**2 for level in (LEVELS[0], LEVELS[-1]))
+        means = takings / np.where(trips > 0, trips, np.nan)
+        image = axes.imshow(means, colormaps["viridis"], aspect="auto", vmin=low, vmax=high)
         every = 1 + len(stations) // MOST_NAMES
         names = [name[:30] for name in stations[::every]]
         axes.set_yticks(range(0, len(stations), every), names, fontsize=6, parse_math=False)

@@ -1,5 +1,6 @@
 """The part of the config that describes solar arrays, batteries and their forecasts."""
 
+import math
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -45,6 +46,11 @@ class BatteryConfig(PlantConfig):
     round_trip: Annotated[Number, Field(ge=0.3, le=1)] = 0.9
     wear_per_kwh: NotNegative = 0.02
     watchdog: bool | None = None
+
+    @property
+    def lapse_s(self) -> float:
+        """How long its last setpoint may hold."""
+        return profile_of(self.model, self.settings).lapse_s if self.has_watchdog else math.inf
 
     @property
     def has_watchdog(self) -> bool:

@@ -9,6 +9,7 @@ from controller.config import Config
 from controller.config.plant import BatteryConfig
 from controller.core.guard import Guard
 from controller.core.other_load import Sight
+from controller.core.outlet import LAPSE_MARGIN_S
 from controller.core.reasons import Reason
 from controller.core.room import Room
 from controller.core.site import Circuit, Loads, Site
@@ -33,6 +34,8 @@ class Battery:
     power_kw: float | None = None
     setpoint_kw: float = 0.0
     sent_s: float = -math.inf
+    seen_s: float = -math.inf
+    last_discharge_kw: float = 0.0  # which may go on unseen
     most_charge_kw: float = 0.0  # that the circuits have room for
 
     @property
@@ -101,6 +104,9 @@ class Batteries:
         for name, battery in self.each.items():
             reading = readings.get(name)
             battery.soc = battery.power_kw = None
+            battery.last_discharge_kw = max(battery.last_discharge_kw, -battery.setpoint_kw)
+            if now_s > battery.seen_s + battery.config.lapse_s + LAPSE_MARGIN_S:
+                battery.last_discharge_kw = 0.0
             if reading is None or now_s - reading.at_s > max(STALE_S, 2.5 * self._cycle_s):
                 continue
             soc, power_kw = reading.soc, reading.power_kw
@@ -111,6 +117,7 @@ class Batteries:
                 and abs(power_kw) <= 1.5 * battery.config.max_kw
             ):
                 battery.soc, battery.power_kw = soc, power_kw
+                battery.seen_s, battery.last_discharge_kw = now_s, max(0.0, -power_kw)
 
     def claims(self) -> dict[int, float]:
         """What to take off each limit: charging that no meter shows, and discharge that may not be counted on."""
@@ -130,7 +137,7 @@ class Batteries:
                         claims[number] += weight * (discharge_kw - lasting_kw)
                         hidden[number] += weight * lasting_kw
                     else:  # it may still be discharging, for as long as its last order holds
-                        hidden[number] += weight * max(0.0, -battery.setpoint_kw)
+                        claims[number] += weight * battery.last_discharge_kw
         for number, discharge in hidden.items():
             claims[number] += max(0.0, discharge - COVER_SHARE * self._site.limits[number].most)
         return claims

@@ -121,7 +121,7 @@ class Guard:
         totals = {circuit: [0.0] * 12 for circuit in self._site.circuits}
         for outlet in outlets:
             draw = outlet.draw()
-            if any(draw.most_a) or any(draw.kept_a) or any(draw.likely_a):  # the last alone while a car discharges
+            if any(draw.most_a) or any(draw.kept_a) or any(draw.least_a):  # the last alone while a car discharges
                 _add(totals[outlet.connector.circuit], draw.least_a + draw.likely_a + draw.most_a + draw.kept_a)
         resuming = {circuit for outlet in outlets if outlet.resuming for circuit in outlet.connector.circuit.path}
         self._unsure = {}

@@ -172,7 +172,9 @@ class Outlet:
         kept_a = spread(max(self.fallback_a, min(self.present_a, self.connector.min_a)), self.phases)
         if self.currents_a is None or not self.reachable:
             vacant = self.reachable and self.status is Status.VACANT and self.car is None
-            return Draw(NOTHING, NOTHING, NOTHING if vacant else spread(self.exposure_a, self.phases), kept_a)
+            lent_a = self.grant.discharge_w / 1000 / self.connector.kw(1, self.phases) if self.grant else 0.0
+            least_a = spread(-lent_a, self.phases)  # a discharge that goes on unseen is no fall in other load
+            return Draw(least_a, NOTHING, NOTHING if vacant else spread(self.exposure_a, self.phases), kept_a)
         least_a = likely_a = most_a = self.currents_a
         limit_a = self.present_a + self.overdraw_a
         if not self._settled and self.measured_a > limit_a:

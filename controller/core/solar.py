@@ -60,6 +60,9 @@ class Arrays:
                 self._sent_s[name] = now_s
         return orders
 
+    def send_again(self, name: str) -> None:
+        self._sent_s.pop(name, None)
+
     def unattended_kw(self) -> dict[str, float]:
         """The limits that keep the export even if the site uses nothing."""
         return self._limits_kw({})

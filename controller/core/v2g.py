@@ -44,7 +44,10 @@ class Lenders:
                     self._book.record(replace(session, loan=replace(loan, export_start_wh=reading.export_wh)))
                 elif reading.export_wh is not None and loan.export_start_wh is not None:
                     lent_wh, stay = reading.export_wh - loan.export_start_wh, self._book.stay_of(session)
-                    if loan.lent_wh < lent_wh <= self._book.most_wh(name, stay):
+                    if not loan.lent_wh <= lent_wh <= max(loan.lent_wh, self._book.most_wh(name, stay)):
+                        rebased = replace(loan, export_start_wh=reading.export_wh - loan.lent_wh)
+                        self._book.record(replace(session, loan=rebased).flagged("the export register jumped"))
+                    elif lent_wh > loan.lent_wh:
                         self._book.open[name] = replace(session, loan=replace(loan, lent_wh=lent_wh))
 
     def is_full(self, session: Session, rules: V2gConfig) -> bool:
@@ -88,6 +91,8 @@ class Lenders:
             or car is None
             or session.stated_departure is None
         ):
+            return 0.0
+        if session.booked:  # its refill would be both included in the booking and taken off the bill
             return 0.0
         above_kwh = (soc - rules.min_soc - SOC_MARGIN) * loan.battery_kwh * ROUND_TRIP
         refill_kwh = ((session.stated_departure - now).total_seconds() / 3600 - SPARE_H) * car.sure_kw

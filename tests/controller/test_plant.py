@@ -69,6 +69,16 @@ def test_cars_get_a_fifth_more_from_a_discharge_and_losing_it_is_cleared_in_time
     assert 0 < story.world.longest_excess_s <= 10
 
 
+def test_discharge_of_a_battery_that_cannot_be_read_is_not_counted_on():
+    story, _ = with_battery()
+    story.plug("AB")
+    story.run(90)
+    story.cut_off.add("store")
+    assert max(map(sum, story.watch(240))) <= 48
+    assert story.world.longest_excess_s == 0
+    assert sum(story.draws_a) >= 38
+
+
 def test_battery_without_a_watchdog_counts_at_its_full_power_among_the_failsafes():
     site(charger("A", failsafe_a=16), metered=True, battery=[BATTERY])
     with pytest.raises(ConfigError, match="failsafe"):  # 20 kW are 29 A
