@@ -1,5 +1,6 @@
 """What the calls that we make have in common in every version. Profiles are built in the words of 1.6."""
 
+import contextlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Sequence
@@ -19,6 +20,7 @@ FAILSAFE_ID = 1
 GRANT_ID_BASE = 100
 LARGEST_INTEGER = 2**31 - 1
 ENERGY = "Energy.Active.Import.Register"
+IGNORED_OFFLINE = "IgnoredProfilePurposesOffline"
 MEASURAND_LISTS = (  # one unknown entry gets a whole list refused
     "Energy.Active.Import.Register,Power.Active.Import,Current.Import",
     "Energy.Active.Import.Register,Current.Import",
@@ -105,6 +107,21 @@ class CommonCommands(ABC):
             except NotConfirmed as failure:
                 if self._link.responsive:
                     self._station.log.warn(f"a step of its set-up is left out: {failure}")
+
+    async def _keep_failsafe_offline(
+        self, read: Callable[[], Awaitable[str | None]], change: Callable[[str], Awaitable[None]]
+    ) -> None:
+        """Chargers built on libocpp have a list of profile purposes that they ignore while offline."""
+        ignored = [each.strip() for each in (await read() or "").split(",")]
+        kept = [each for each in ignored if each.lower() != "txdefaultprofile"]
+        self._station.ignores_failsafe_offline = kept != ignored
+        if kept == ignored:
+            return
+        with contextlib.suppress(NotConfirmed):
+            await change(",".join(kept))
+            self._station.ignores_failsafe_offline = "txdefaultprofile" in values.word(await read())
+        if self._station.ignores_failsafe_offline:
+            self._station.log.warn(f"is budgeted at its maximum; take TxDefaultProfile out of its {IGNORED_OFFLINE}")
 
     async def _set_measurands(self, change: Callable[[str], Awaitable[None]], lists: Sequence[str]) -> None:
         station = self._station

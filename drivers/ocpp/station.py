@@ -67,6 +67,7 @@ class Station:
         self.failsafe_start: datetime | None = None  # of the failsafe profile that it is known to hold
         self.failsafe_refused = False
         self.failsafe_cleared = False  # by us, and not yet put back
+        self.ignores_failsafe_offline = False  # by a setting of its own that we could not change
         self.swept_for: str | None = None  # the rule under which foreign profiles were last cleared
         self.foreign_a = 0.0  # what it says that it would allow, if that is above its failsafe
         self.came_to_rest = asyncio.Event()  # a connector fell vacant, or the failsafe was installed
@@ -170,6 +171,8 @@ class Connector:
         station, contact = self._station, self._station.contact
         if contact is None:
             return None
+        is_void = station.ignores_failsafe_offline
+        holds_failsafe = station.failsafe_start and not is_void
         return ChargerReading(
             at_s=contact.heard_s,
             reachable=contact.reachable,
@@ -177,8 +180,10 @@ class Connector:
             measurement=self.measurement,
             energy_wh=self._energy_wh,
             confirmation=self.confirmation,
-            failsafe_a=max(station.settings.failsafe_a, station.foreign_a) if station.failsafe_start else None,
-            failsafe_refused=station.failsafe_refused or (station.failsafe_cleared and not contact.reachable),
+            failsafe_a=max(station.settings.failsafe_a, station.foreign_a) if holds_failsafe else None,
+            failsafe_refused=is_void
+            or station.failsafe_refused
+            or (station.failsafe_cleared and not contact.reachable),
             takes_watts=station.takes_watts,
             cap_a=station.cap_a(self.number),
             grants_pass_on=station.styles.outlive_transactions,

@@ -62,6 +62,32 @@ async def test_charger_is_set_up_through_its_variables_and_limited_in_its_own_un
 
 
 @virtual_time
+async def test_a_failsafe_that_the_charger_insists_on_ignoring_offline_is_not_counted_on():
+    held = {"IgnoredProfilePurposesOffline": "TxProfile,TxDefaultProfile"}
+    async with booted(variables(held, refused=("TxProfile",))) as (rig, _):
+        assert (rig.reading.failsafe_a, rig.reading.failsafe_refused) == (None, True)
+
+
+@pytest.mark.parametrize(("status", "failsafe_a"), [("Accepted", 6), ("Rejected", None)])
+@virtual_time
+async def test_a_16_charger_is_also_told_to_keep_its_failsafe_offline(status, failsafe_a):
+    held = {"IgnoredProfilePurposesOffline": "TxDefaultProfile"}
+
+    def get(payload):
+        return {"configurationKey": [{"key": key, "value": held[key]} for key in payload["key"] if key in held]}
+
+    def change(payload):
+        if status == "Accepted":
+            held[payload["key"]] = payload["value"]
+        return {"status": status}
+
+    async with serving() as rig:
+        await rig.booted(GetConfiguration=get, ChangeConfiguration=change)
+        await asyncio.sleep(5)
+        assert rig.reading.failsafe_a == failsafe_a
+
+
+@virtual_time
 async def test_charger_without_display_messages_gets_the_price_as_its_fallback_text():
     held = {"Currency": "USD"}
     async with booted(variables(held) | {"SetDisplayMessage": REJECTED}, shows_prices=True):

@@ -5,7 +5,14 @@ from functools import partial
 
 from drivers.api import NotConfirmed
 from drivers.ocpp import values
-from drivers.ocpp.common_commands import MEASURAND_LISTS, CommonCommands, check_change, fitting, take_rate_units
+from drivers.ocpp.common_commands import (
+    IGNORED_OFFLINE,
+    MEASURAND_LISTS,
+    CommonCommands,
+    check_change,
+    fitting,
+    take_rate_units,
+)
 from drivers.ocpp.foreign_profiles import LOOK_AHEAD_S, Composite, read_composite
 from drivers.ocpp.frames import Payload
 
@@ -49,13 +56,21 @@ class Commands16(CommonCommands):
             self._request_status,
             partial(self._change, "MeterValueSampleInterval", self._meter_interval),
             partial(self._set_measurands, partial(self._change, "MeterValuesSampledData"), MEASURAND_LISTS),
+            partial(
+                self._keep_failsafe_offline, partial(self._get, IGNORED_OFFLINE), partial(self._change, IGNORED_OFFLINE)
+            ),
         )
 
     async def _learn_unit(self) -> None:
-        reply = await self._link.call("GetConfiguration", {"key": [RATE_UNIT_KEY]})
-        for entry in values.objects(reply.get("configurationKey")):
-            if values.word(entry.get("key")) == RATE_UNIT_KEY.lower():
-                take_rate_units(self._station, entry.get("value"))
+        if units := await self._get(RATE_UNIT_KEY):
+            take_rate_units(self._station, units)
+
+    async def _get(self, key: str) -> str | None:
+        reply = await self._link.call("GetConfiguration", {"key": [key]})
+        entries = values.objects(reply.get("configurationKey"))
+        return next(
+            (values.text(each.get("value")) for each in entries if values.word(each.get("key")) == key.lower()), None
+        )
 
     async def _request_status(self) -> None:
         for connector in self._station.connectors:

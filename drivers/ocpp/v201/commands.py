@@ -4,7 +4,6 @@ import secrets
 from datetime import datetime
 from functools import partial
 
-from drivers.api import NotConfirmed
 from drivers.ocpp import values
 from drivers.ocpp.common_commands import (
     ENERGY,
@@ -81,7 +80,11 @@ class Commands201(CommonCommands):
             ),
             partial(self._have_register_in, model.SAMPLED_AT_START),
             partial(self._have_register_in, model.SAMPLED_AT_END),
-            self._check_offline_rule,
+            partial(
+                self._keep_failsafe_offline,
+                partial(self._model.get, model.IGNORED_OFFLINE),
+                partial(self._model.set, model.IGNORED_OFFLINE),
+            ),
         )
 
     async def _learn_unit(self) -> None:
@@ -103,15 +106,6 @@ class Commands201(CommonCommands):
         """2.0.1 has no meterStart or meterStop, so the bill rests on these."""
         if ENERGY not in (measurands := await self._model.get(variable) or ""):
             await self._model.set(variable, f"{ENERGY},{measurands}".rstrip(","))
-
-    async def _check_offline_rule(self) -> None:
-        ignored = [each.strip() for each in (await self._model.get(model.IGNORED_OFFLINE) or "").split(",")]
-        if "TxDefaultProfile" in ignored:
-            ignored.remove("TxDefaultProfile")
-            try:
-                await self._model.set(model.IGNORED_OFFLINE, ",".join(ignored))
-            except NotConfirmed:
-                raise NotConfirmed("it ignores its failsafe while offline; set drops_limit_offline = true") from None
 
 
 def _id_token(token: str, kind: str) -> Payload:
