@@ -7,7 +7,7 @@ import ssl
 from contextlib import asynccontextmanager, closing
 
 import pytest
-from aiohttp import web
+from aiohttp import ClientSession, web
 
 from controller.config import ConfigError
 from controller.store.state_dir import CannotStart
@@ -23,16 +23,20 @@ class Office:
     def __init__(self):
         self.is_up, self.verdict, self.boot = True, "Accepted", "Accepted"
         self.refuses = lambda action, payload: False
-        self.delay_s = 0
+        self.ignores = lambda action, payload: False
+        self.delay_s = self.handshake_s = 0
         self.taken, self.sockets, self._replies = [], {}, asyncio.Queue()
 
     async def serve(self, request):
         if not self.is_up:
             raise web.HTTPServiceUnavailable
+        await asyncio.sleep(self.handshake_s)
         socket = self.sockets[request.match_info["id"]] = web.WebSocketResponse(protocols=["ocpp1.6"])
         await socket.prepare(request)
         async for message in socket:
             match json.loads(message.data):
+                case [2, _, action, payload] if self.ignores(action, payload):
+                    pass
                 case [2, call_id, action, payload] if self.refuses(action, payload):
                     await socket.send_json([4, call_id, "InternalError", "", {}])
                 case [2, call_id, action, payload]:
@@ -164,6 +168,29 @@ async def test_a_start_that_is_never_taken_is_kept_and_holds_up_no_other_bill(tm
             await asyncio.sleep(30)
     assert office.of("StartTransaction")[1]["meterStart"] == 1000
     assert [each["transactionId"] for each in office.of("StopTransaction")] == [1, 2]
+
+
+@virtual_time
+async def test_a_stop_that_the_back_office_never_answers_is_kept_and_holds_up_no_other_bill(tmp_path):
+    async with behind_office(tmp_path, offline="everyone") as (here, office), here.daemon():
+        office.ignores = lambda action, payload: action == "StopTransaction" and payload["transactionId"] == 1
+        await here.visit("A")
+        await here.visit("A")
+        await asyncio.sleep(150)
+        assert [each["transactionId"] for each in office.of("StopTransaction")] == [2]
+        assert "would not take 1" in await here.alarms("back_office")
+
+
+@virtual_time
+async def test_a_card_shown_as_the_charger_connects_gets_the_back_offices_verdict(tmp_path):
+    async with behind_office(tmp_path, offline="nobody") as (here, office), here.daemon() as daemon:
+        office.handshake_s = 1
+        here.stop()
+        login = {"Authorization": "Basic QTpwdw=="}  # A:pw
+        url = f"ws://{daemon.ocpp_address}/A"
+        async with ClientSession() as session, session.ws_connect(url, protocols=["ocpp1.6"], headers=login) as socket:
+            await socket.send_json([2, "x", "Authorize", {"idTag": "ANNA"}])
+            assert await socket.receive_json() == [3, "x", {"idTagInfo": {"status": "Accepted"}}]
 
 
 @virtual_time

@@ -19,6 +19,7 @@ PATIENCE_S = 4.0  # a charger that waits for a reply sends no measurements
 MAX_NOTICES = 200
 SHORT_QUEUE = 4
 RETRIES_S = (2.0, 10.0, 60.0, 300.0)  # after each CALLERROR
+MOST_SILENCES = 5  # sockets that one message may cost
 BOOT_RETRY_S, LEAST_BOOT_RETRY_S, MOST_BOOT_RETRY_S = 60, 1, 3600
 
 Answer = asyncio.Future[Payload | None]
@@ -29,6 +30,7 @@ class Courier:
         self._account, self._journal, self._verdict_key = account, account.journal, verdict_key
         self._clock = account.station.clock
         self.online = False
+        self._dialling = True  # a charger that has just connected may speak before the back office is reached
         self._lagging = False  # a charger has waited in vain, and none does again until the back office catches up
         self._boot_due_s: float | None = None
         self._questions: deque[tuple[str, Payload, Answer]] = deque()
@@ -37,6 +39,7 @@ class Courier:
         self._awaited: dict[int, Answer] = {}
         self._notices_held = False
         self._failures, self._retry_at_s = 0, 0.0
+        self._silences = 0
         self.wake = asyncio.Event()
 
     def booted(self, payload: Payload) -> None:
@@ -59,9 +62,21 @@ class Courier:
             self._notices_held = False
             self.wake.set()
 
+    @property
+    def _may_answer(self) -> bool:
+        return (self.online or self._dialling) and not self._lagging
+
+    def went_away(self) -> None:
+        """Whoever waits for an answer is told that none will come."""
+        self.online = self._dialling = False
+        while self._questions:
+            _settle(self._questions.popleft()[2], None)
+        for answer in self._awaited.values():
+            _settle(answer, None)
+
     async def ask(self, action: str, payload: Payload) -> Payload | None:
         """None if no answer comes in time."""
-        if not self.online or self._lagging:
+        if not self._may_answer:
             return None
         answer: Answer = asyncio.get_running_loop().create_future()
         self._questions.append((action, payload, answer))
@@ -69,7 +84,7 @@ class Courier:
 
     async def answer_to(self, number: int) -> Payload | None:
         """To a message that was just stored."""
-        if not self.online or self._lagging or self._failures or len(self._journal.waiting) > SHORT_QUEUE:
+        if not self._may_answer or self._failures or len(self._journal.waiting) > SHORT_QUEUE:
             return None
         answer = self._awaited[number] = asyncio.get_running_loop().create_future()
         try:
@@ -97,11 +112,7 @@ class Courier:
                     self._lagging = False
                     await wait_at_most(self.wake, idle_s)
         finally:
-            self.online = False
-            while self._questions:
-                _settle(self._questions.popleft()[2], None)
-            for answer in self._awaited.values():
-                _settle(answer, None)
+            self.went_away()
 
     async def _step(self, link: Link) -> float:
         """Send one message, or return how long there is nothing to send."""
@@ -136,6 +147,7 @@ class Courier:
         if self.online:
             self._account.note_back()
             return
+        self.went_away()
         self._account.note_away("has not accepted the charger's BootNotification")
         wait_s = values.integer(reply.get("interval")) or BOOT_RETRY_S
         self._boot_due_s = self._clock.monotonic() + min(max(wait_s, LEAST_BOOT_RETRY_S), MOST_BOOT_RETRY_S)
@@ -148,7 +160,14 @@ class Courier:
         if ours in account.held:
             self._journal.set_first_aside()
             return
-        reply = await _call(link, stored.action, account.ids.upward(payload))
+        try:
+            reply = await _call(link, stored.action, account.ids.upward(payload))
+        except NoAnswer:  # some back offices ignore a message that they dislike, or hang up on it
+            self._silences += 1
+            if self._silences >= MOST_SILENCES:
+                self._give_up(report.stage, ours)
+            raise
+        self._silences = 0
         theirs = values.integer((reply or {}).get("transactionId"))
         if reply is None or (is_start16 and theirs is None):
             _settle(self._awaited.get(stored.number), None)
@@ -167,20 +186,23 @@ class Courier:
             await account.tokens.learn(token, verdict)
 
     async def _after_error(self, action: str, stage: str, transaction: str | None) -> None:
-        """One message that is never taken must not hold up other drivers' bills."""
         self._account.log.warn(f"answered a {action} with an error")
-        if stage == "sampled":
-            self._journal.strike_first()
-            await self._journal.save()
-        elif self._failures < len(RETRIES_S):
+        if stage != "sampled" and self._failures < len(RETRIES_S):
             self._retry_at_s = self._clock.monotonic() + RETRIES_S[self._failures]
             self._failures += 1
-            return
+        else:
+            self._give_up(stage, transaction)
+            await self._journal.save()
+
+    def _give_up(self, stage: str, transaction: str | None) -> None:
+        """One message that is never taken must not hold up other drivers' bills."""
+        if stage == "sampled":
+            self._journal.strike_first()
         else:
             self._journal.set_first_aside()
-            if stage == "started":
-                self._account.held.add(transaction)
-        self._failures = 0
+        if stage == "started":
+            self._account.held.add(transaction)
+        self._failures = self._silences = 0
 
 
 async def _call(link: Link, action: str, payload: Payload) -> Payload | None:

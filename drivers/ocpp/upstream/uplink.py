@@ -32,6 +32,7 @@ class Uplink:
             while True:
                 tried_s = clock.monotonic()
                 account.note_away(await self._attempt(session))
+                self._courier.went_away()
                 if clock.monotonic() - tried_s > LAST_RETRY_S:
                     retry_s = FIRST_RETRY_S
                 await asyncio.sleep(retry_s * random.uniform(0.5, 1))  # so that a site's chargers do not come at once
