@@ -1,7 +1,10 @@
 """Turns a user's file into text, however it was saved."""
 
 import codecs
+from itertools import islice
 from pathlib import Path
+
+PIECE_BYTES = 65_536
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,7 +21,9 @@ class UnreadableFile(Exception):
 def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
-            content = file.read(max_bytes + 1)
+            # In pieces, since one read would set aside the whole limit for the smallest file.
+            pieces = iter(lambda: file.read(PIECE_BYTES), b"")
+            content = b"".join(islice(pieces, max_bytes // PIECE_BYTES + 1))
     except OSError as error:
         raise UnreadableFile(f"{path}: cannot be read: {error.strerror}") from None
     if len(content) > max_bytes:

@@ -27,7 +27,7 @@ async def measure_network(sites: int) -> dict[str, Any]:
                 await client.publish(f"stationd/{name}/state", json.dumps(_state(random)), qos=1, retain=True)
             await client.subscribe("stationd/+/cmd/plan")
             (config := Path(folder) / "network.toml").write_text(_config(names, port))
-            began_s, planned = time.monotonic(), set()
+            began_s, planned = time.monotonic(), set[str]()
             async with started(sys.executable, "-m", "controller.cli", "network", config) as process:
                 async with asyncio.timeout(PATIENCE_S):
                     while len(planned) < sites:
