@@ -15,8 +15,6 @@ def warnings_about_buses(config: Config) -> Iterator[str]:
     for meter in config.meter:
         if device := meter.device:
             buses[parse_url(meter.url)].append((meter.id, device, 1))
-            if device.is_single_phase and any(charger.phases != ("L1",) for charger in config.charger):
-                yield f'meter["{meter.id}"] measures L1 only, so it cannot protect a charger on another phase'
     for charger in config.charger:
         if charger.url and (device := charger.device):
             buses[parse_url(charger.url)].append((charger.id, device, charger.connectors))

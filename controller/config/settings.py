@@ -38,6 +38,8 @@ from policies.reservations.exact import TooLarge, check_size
 
 PLANNER = "planner"
 
+GX_MOST_W = 32_767
+
 
 class SiteConfig(Section):
     id: Name
@@ -227,6 +229,24 @@ class Config(Section):
     def _one_party_authorises(self) -> Self:
         if self.back_office and self.access.mode != "open":
             raise Mistake(("access", "mode"), self.access.mode, "remove it: the back office decides who may charge")
+        return self
+
+    @model_validator(mode="after")
+    def _meters_see_their_circuits(self) -> Self:
+        meters, circuits = {each.id: each for each in self.meter}, {each.id: each for each in self.circuit}
+        for index, charger in enumerate(self.charger):
+            circuit = circuits.get(charger.circuit)
+            while circuit:
+                meter = meters.get(circuit.meter or "")
+                if meter and meter.device and meter.device.is_single_phase and charger.phases != ("L1",):
+                    mend = f'meter "{meter.id}" measures L1 only, so it cannot protect another phase'
+                    raise Mistake(("charger", index, "phases"), list(charger.phases), mend)
+                circuit = circuits.get(circuit.parent or "")
+        for index, each in enumerate(self.circuit):
+            most_a = each.limit_a or 1000 * (each.limit_kw or 0.0) / 3 / self.site.voltage_v
+            if each.meter and meters[each.meter].model == "victron-gx" and most_a * self.site.voltage_v > GX_MOST_W:
+                mend = f"a GX shows at most {GX_MOST_W} W a phase, less than this circuit carries; use another meter"
+                raise Mistake(("circuit", index, "meter"), each.meter, mend)
         return self
 
     @model_validator(mode="after")

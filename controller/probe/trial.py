@@ -25,25 +25,40 @@ class Trial:
 
     async def run(self) -> AsyncIterator[Finding]:
         outlet, least_a = self._outlet, self._outlet.connector.min_a
-        if not await self._until(lambda: outlet.measured_a >= least_a + CLEAR_STEP_A):
-            yield self._finding("limit", f"it needs a car that draws at least {least_a + CLEAR_STEP_A:.0f} A")
+        if not await self._until(lambda: outlet.measured_a >= least_a - TOLERANCE_A):
+            yield self._finding("limit", "it needs a car that is charging")
             return
         await asyncio.sleep(RAMP_S)
-        high_a, high_grid = outlet.currents_a, self._share_of_meter_a()
-        self._caps_a[self._name] = least_a
+        high_a, high_grid, before_a = outlet.currents_a, self._share_of_meter_a(), outlet.measured_a
+        # A wrong rotation makes the guard doubt the meter and hold the car low. Then only a pause is a clear step.
+        limit_a = self._caps_a[self._name] = least_a if before_a >= least_a + CLEAR_STEP_A else 0.0
         try:
             obeyed = await self._until(
-                lambda: outlet.currents_a is not None and outlet.measured_a <= least_a + TOLERANCE_A
+                lambda: outlet.currents_a is not None and outlet.measured_a <= limit_a + TOLERANCE_A
             )
             await asyncio.sleep(METER_LAG_S)
             low_a, low_grid = outlet.currents_a, self._share_of_meter_a()
         finally:
             del self._caps_a[self._name]
-        facts = {"limit": f"{least_a:.0f} A", "drawn": f"{outlet.measured_a:.1f} A"}
+        facts = {"limit": f"{limit_a:.0f} A", "drawn": f"{outlet.measured_a:.1f} A"}
         yield self._finding("limit", "" if obeyed else "it does not follow its limit", facts)
         if obeyed and high_a and low_a:
-            yield self._phases(_less(high_a, low_a), _less(high_grid, low_grid) if high_grid and low_grid else None)
+            down = _less(high_grid, low_grid) if high_grid and low_grid else None
+            finding = self._phases(_less(high_a, low_a), down)
+            if finding.problem and not await self._comes_back(finding, low_a, low_grid):
+                finding = self._finding("phases", "the building's load moved meanwhile; repeat the test")
+            yield finding
             yield await self._failsafe()
+
+    async def _comes_back(self, finding: Finding, low_a: PerPhase, low_grid: PerPhase | None) -> bool:
+        """Whether the step up shows the same fault. A car that is not raised again cannot speak against it."""
+        if not await self._until(lambda: self._outlet.measured_a >= max(low_a) + CLEAR_STEP_A):
+            return True
+        await asyncio.sleep(RAMP_S)
+        high_a, high_grid = self._outlet.currents_a, self._share_of_meter_a()
+        if not (high_a and high_grid and low_grid):
+            return False
+        return self._phases(_less(high_a, low_a), _less(high_grid, low_grid)).problem == finding.problem
 
     def _phases(self, expected_a: PerPhase, seen_a: PerPhase | None) -> Finding:
         half_a = max(expected_a) / 2
@@ -53,6 +68,8 @@ class Trial:
         seen = [phase for phase, step_a in zip(PHASES, seen_a, strict=True) if abs(step_a) > half_a]
         backwards = [phase for phase, step_a in zip(PHASES, seen_a, strict=True) if step_a < -half_a]
         facts = {"by the config": " ".join(expected), "by the meter": " ".join(seen), "step": amps(seen_a)}
+        if max(map(abs, seen_a)) > 3 * half_a + TOLERANCE_A:
+            return self._finding("phases", "the meter moved more than the car; check its ratio, or repeat", facts)
         if backwards:
             return self._finding("phases", f"the meter's transformer on {', '.join(backwards)} is reversed", facts)
         if not seen:
@@ -74,7 +91,7 @@ class Trial:
         facts = {"after": f"{quiet_s:.0f} s", "failsafe": f"{failsafe_a:g} A", "drawn": f"{drawn_a:.1f} A"}
         if not measured:
             return self._finding("failsafe", "it sent no measurement afterwards")
-        held = "it keeps its last limit; mark it drops_limit_offline, which reserves its maximum"
+        held = "it does not fall to its failsafe; set drops_limit_offline, so that its maximum is always reserved"
         return self._finding("failsafe", "" if drawn_a <= failsafe_a + TOLERANCE_A else held, facts)
 
     def _share_of_meter_a(self) -> PerPhase | None:

@@ -58,6 +58,7 @@ class SiteDay:
         plugs_s = ((at - START).total_seconds() for visit in day.visits for at in (visit.arrival, visit.departure))
         self._marks_s = deque(sorted([0.0, *plugs_s, *(at_s for at_s, _ in day.events), DAY_S]))
         self._offers_a: list[float] = []
+        self._measured: dict[str, object] = {}  # by outlet, the last car whose current the daemon could read
         self._alert_until_s = 0.0
         self._excess_s: dict[Feeder, float] = {}
         self.longest_excess_s = 0.0
@@ -88,6 +89,8 @@ class SiteDay:
         self._park.let_arrive(site.now, 0)
         world.add_up()
         site.cycle()
+        heard = (each.outlet for each in site.chargers.values() if site.controller and each.linked)
+        self._measured |= {outlet.id: outlet.car for outlet in heard if outlet.draw_a}
         self._excess_s = {each: self._excess_s.get(each, 0.0) for each in world.feeders if self._can_be_cleared(each)}
         step_s = self._step_s()
         world.advance(step_s)
@@ -108,16 +111,24 @@ class SiteDay:
         return max(1.0, min(self._marks_s[0] - now_s - 1, LONGEST_SKIP_S if offers_a else math.inf, *lapses_s))
 
     def _can_be_cleared(self, feeder: Feeder) -> bool:
-        """It is above a limit, the daemon and its meter are alive, and the chargers that obey draw enough of it."""
+        """It is above a limit, some live sensor can show that, and the chargers that obey draw enough of it."""
         site = self.site
         if feeder.loading <= 1 + ROUNDING or site.controller is None:
             return False
+        metered = {meter.feeder.id for meter in site.meters.values()}
         if any(meter.fault and feeder.feeds(meter.feeder) for meter in site.meters.values()):
             return False
-        rest_a = list(feeder.currents_a)
+        rest_a, visible_a = list(feeder.currents_a), list(feeder.currents_a)
         for outlet in (outlet for each in site.world.feeders if feeder.feeds(each) for outlet in each.outlets):
             charger = site.chargers[outlet.id]
             if charger.linked and not charger.astray:
                 for phase in outlet.phases[: outlet.live_phases]:
                     rest_a[phase] -= outlet.draw_a
-        return max(rest_a) <= feeder.limit_a and sum(rest_a) * site.world.voltage_v / 1000 <= feeder.limit_kw
+            elif not charger.linked and feeder.id not in metered and self._measured.get(outlet.id) is not outlet.car:
+                for phase in outlet.phases[: outlet.live_phases]:
+                    visible_a[phase] -= max(0.0, outlet.draw_a - outlet.offer_a)
+        return self._fits(rest_a, feeder) and not self._fits(visible_a, feeder)
+
+    def _fits(self, currents_a: Sequence[float], feeder: Feeder) -> bool:
+        power_kw = sum(currents_a) * self.site.world.voltage_v / 1000
+        return max(currents_a) <= feeder.limit_a and power_kw <= feeder.limit_kw

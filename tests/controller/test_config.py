@@ -4,8 +4,8 @@ import pytest
 from typer.testing import CliRunner
 
 from controller.cli import app
-from controller.config import load_config
-from tests.sites import EXAMPLE
+from controller.config import ConfigError, load_config
+from tests.sites import EXAMPLE, site
 
 
 @pytest.fixture
@@ -92,3 +92,10 @@ def test_check_reads_the_price_file_beside_the_config(check, tmp_path):
     assert result.exit_code == 0
     assert "2 prices from 2020-05-01 00:00 to 2020-05-01 03:00, -0.005 to 0.08 per kWh; 1 of 3 rows" in result.stdout
     assert "seasonal forecast" in result.stderr
+
+
+@pytest.mark.parametrize(("model", "told"), [("eastron-sdm120", "L1 only"), ("victron-gx", "32767 W a phase")])
+def test_meter_that_cannot_see_an_overload_is_refused(model, told):
+    meter = {"id": "grid", "model": model, "url": "tcp://127.0.0.1:2"}
+    with pytest.raises(ConfigError, match=told):
+        site(main={"limit_a": 200, "meter": "grid"}, meter=[meter])

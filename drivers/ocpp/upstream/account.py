@@ -29,6 +29,8 @@ class Account:
         self.log = SparseLog(station.clock, f"back office of charger {station.settings.id}")
         self.limits, self.ids = Limits(station, journal), TransactionIds(journal)
         self.statuses: dict[int, Payload] = {}  # the latest of each connector
+        self.set_aside_s = 0.0  # when that last happened
+        self.left_s: float | None = station.clock.monotonic()  # since when its charger is away
         self.held: set[str | None] = set()  # transactions of which a message is set aside
         self.one_socket = asyncio.Lock()
         self._away: tuple[float, str] | None = None
@@ -54,8 +56,10 @@ class Account:
         journal = self.journal
         if self._away and self.station.clock.monotonic() - self._away[0] >= AWAY_ALARM_S:
             yield f"{self._away[1]}, and {len(journal.waiting)} messages wait"
+        if journal.waiting and self.left_s is not None and self.station.clock.monotonic() - self.left_s >= AWAY_ALARM_S:
+            yield f"is owed {len(journal.waiting)} messages, which wait for the charger to connect"
         if journal.set_aside:
-            yield f"would not take {journal.set_aside} messages, which are kept until the daemon's next start"
+            yield f"would not take {journal.set_aside} messages, which are tried again each hour"
         if not journal.takes_samples:
             yield "is owed so much that meter samples are no longer stored"
         if journal.failing:

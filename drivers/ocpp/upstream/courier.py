@@ -18,6 +18,7 @@ from drivers.ocpp.upstream.tokens import is_accepted
 PATIENCE_S = 4.0  # a charger that waits for a reply sends no measurements
 MAX_NOTICES = 200
 SHORT_QUEUE = 4
+SET_ASIDE_S = 3600.0
 RETRIES_S = (2.0, 10.0, 60.0, 300.0)  # after each CALLERROR
 MOST_SILENCES = 5  # sockets that one message may cost
 BOOT_RETRY_S, LEAST_BOOT_RETRY_S, MOST_BOOT_RETRY_S = 60, 1, 3600
@@ -116,7 +117,11 @@ class Courier:
 
     async def _step(self, link: Link) -> float:
         """Send one message, or return how long there is nothing to send."""
-        now_s, waiting = self._clock.monotonic(), self._journal.waiting
+        now_s = self._clock.monotonic()
+        if self._journal.set_aside and not self._journal.waiting and now_s >= self._account.set_aside_s + SET_ASIDE_S:
+            self._account.held.clear()
+            self._journal.bring_back()
+        waiting = self._journal.waiting
         notice = self._notices[0] if self._notices and not self._notices_held else None
         if self._boot_due_s is not None and now_s >= self._boot_due_s:
             await self._boot(link)
@@ -200,6 +205,7 @@ class Courier:
             self._journal.strike_first()
         else:
             self._journal.set_first_aside()
+            self._account.set_aside_s = self._clock.monotonic()
         if stage == "started":
             self._account.held.add(transaction)
         self._failures = self._silences = 0

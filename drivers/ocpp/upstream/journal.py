@@ -91,8 +91,11 @@ class Journal:
         self._delivered.add(number)
 
     def set_first_aside(self) -> None:
-        """It stays on disk, so the next start of the daemon finds it waiting again."""
+        """It stays on disk, to be tried again later."""
         self.waiting.popleft()
+
+    def bring_back(self) -> None:
+        self.waiting = deque(sorted(self._sizes))
 
     async def save(self) -> None:
         async with self._writing:

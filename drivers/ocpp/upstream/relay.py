@@ -31,7 +31,11 @@ async def relayed(account: Account, protocol: str, charger: Link, local: Answers
     orders = Orders(account, charger, courier.notify)
     async with asyncio.TaskGroup() as tasks:
         uplink = tasks.create_task(Uplink(account, protocol, courier, orders).run())
-        yield Relay(account, VERDICT_KEYS[protocol], local, courier, orders)
+        account.left_s = None
+        try:
+            yield Relay(account, VERDICT_KEYS[protocol], local, courier, orders)
+        finally:
+            account.left_s = account.station.clock.monotonic()
         uplink.cancel()
     account.note_back()  # a charger that is away has an alarm of its own
 
