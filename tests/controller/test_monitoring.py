@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from drivers.energy import BatteryReading, InverterReading
 from simulator.car import Car
 from simulator.virtual_time import run_in_virtual_time
 from tests.controller.rig import rig
-from drivers.energy import BatteryReading, InverterReading
 from tests.controller.test_plant import ARRAY, BATTERY
 from tests.hil.processes import free_port
 from tests.support import program, virtual_time

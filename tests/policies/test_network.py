@@ -28,7 +28,9 @@ def test_milp_finds_the_best_of_the_625_combinations(elasticity):
 
 def test_scarce_cars_are_priced_up_and_serve_again_where_they_arrive():
     routes = Routes(np.array([0, 1]), np.array([1, 1]), np.array([0, 1]), np.array([10.0, 5.0]), np.full(2, 20.0))
-    fleet = Fleet(routes, np.full(2, 20.0), np.array([7.0, 0.0]), np.zeros(2), terms=Terms(lendable_kw=0, cars_a_trip=1))
+    fleet = Fleet(
+        routes, np.full(2, 20.0), np.array([7.0, 0.0]), np.zeros(2), terms=Terms(lendable_kw=0, cars_a_trip=1)
+    )
     plan = plan_fleet(fleet, 10, gap=0)
     assert plan.levels[:, 0] == pytest.approx([1.2, 0.8])
     assert plan.served == pytest.approx([7, 6.5])
