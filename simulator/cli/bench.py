@@ -1,4 +1,5 @@
 import asyncio
+import logging
 import sys
 from typing import Annotated
 
@@ -24,6 +25,7 @@ def bench(
 
     if unknown := set(only or ()) - MEASURES.keys():
         fail(f'"{min(unknown)}": unknown measurement; {suggest(min(unknown), MEASURES)}', BAD_INPUT)
+    logging.disable(logging.WARNING)  # the alarms of faults that are injected on purpose
     figures = {}
     for name in only or MEASURES:
         print(f"Measuring {name}", file=sys.stderr, flush=True)
