@@ -15,11 +15,11 @@ import numpy as np
 from policies.api import Advice, Situation
 from policies.arrays import Floats, checked
 from policies.demand import DemandHistory, suiting_elasticity
+from policies.sarsa.reward import slot_reward
 
 VERSION = 1
 DISCOUNT, EPSILON, THETA_1, THETA_2, AVERAGED_SLOTS = 0.9, 0.1, 0.1, 0.9, 20
 _PRICES, _TOTALS = 21, 6
-_LONGEST_GAP_H = 1.0  # after a longer silence, or a clock set back, what happened cannot be tied to an action
 
 
 class RawFeatures:
@@ -119,11 +119,9 @@ class BinarySarsa:
         if running is None:
             return
         before = running.situation
-        elapsed_h = (after.now.timestamp() - before.now.timestamp()) / 3600
-        takings = sum(sale.energy_kwh * sale.price_per_kwh for sale in after.sales)
-        reward = takings - before.tariff_per_kwh[0] * after.delivered_kwh
-        if not (0 < elapsed_h <= max(_LONGEST_GAP_H, 2 * before.slot_h) and math.isfinite(reward)):
+        if (earned := slot_reward(before, after)) is None:
             return
+        reward, elapsed_h = earned
         orders_kwh = [sale.energy_kwh for sale in after.sales if sale.arrival and sale.energy_kwh > 0]
         if before.free_connectors > 0:  # a full site sells nothing at any price
             self._history.record(before.now, elapsed_h, after.posted_per_kwh, orders_kwh)

@@ -14,13 +14,13 @@ from policies.demand import DemandHistory, hour_of
 from policies.sarsa.actions import SETTLED_DOUBT, candidate_prices, candidate_totals_kw, epsilon_greedy, price_stride
 from policies.sarsa.experiments import Experiments, usual_sale_kwh
 from policies.sarsa.features import HORIZON_H, Features, untrained_value
+from policies.sarsa.reward import slot_reward
 from policies.sarsa.scarcity import Rush, UsualStay
 
 VERSION = 1
 
 _FIRST_PRICE_EPSILON, _LAST_PRICE_EPSILON = 0.45, 0.03
 _TOTAL_EPSILON = 0.01  # each try pauses or starts a car
-_LONGEST_GAP_H = 1.0  # after a longer silence, or a clock set back, what happened cannot be tied to an action
 _DEMAND_WINDOW_H = 0.25  # over which utilities average the peak
 _PEAK_MEMORY_H = 24 * 90.0
 
@@ -108,11 +108,9 @@ class Sarsa:
         if running is None:
             return
         before = running.situation
-        elapsed_h = (after.now.timestamp() - before.now.timestamp()) / 3600
-        takings = sum(sale.energy_kwh * sale.price_per_kwh for sale in after.sales)
-        reward = takings - before.tariff_per_kwh[0] * after.delivered_kwh
-        if not (0 < elapsed_h <= max(_LONGEST_GAP_H, 2 * before.slot_h) and math.isfinite(reward)):
+        if (earned := slot_reward(before, after)) is None:
             return
+        reward, elapsed_h = earned
 
         total_kw = max(0.0, after.delivered_kwh / elapsed_h)
         self._track_peak(total_kw, elapsed_h)

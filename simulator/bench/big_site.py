@@ -5,8 +5,8 @@ from random import Random
 from typing import Any
 
 from controller.config.fields import PHASES
-from simulator.bench.processes import HOST
 from simulator.car import Car
+from simulator.loopback import HOST
 from simulator.world import World
 
 A_EACH, CHARGERS_A_CIRCUIT = 10, 20

@@ -10,13 +10,14 @@ from typing import Any
 from controller.config import Config, parse_config
 from controller.daemon import Daemon
 from simulator.bench.big_site import big_site
-from simulator.bench.processes import HOST, usage_of
+from simulator.bench.processes import usage_of
 from simulator.bench.site_day import START
 from simulator.car import Car
 from simulator.demo.broker import embedded_broker
 from simulator.demo.run import run_demo
 from simulator.hardware import Hardware
 from simulator.live import run_physics
+from simulator.loopback import HOST
 from simulator.virtual_time import LoopClock, run_in_virtual_time
 from simulator.world import World
 

@@ -17,9 +17,10 @@ from controller.config import parse_config
 from controller.store.state_dir import find_address
 from drivers.clock import SystemClock
 from simulator.bench.big_site import A_EACH, as_toml, big_site, fill
-from simulator.bench.processes import HOST, CannotMeasure, mosquitto, started, usage_of
+from simulator.bench.processes import CannotMeasure, mosquitto, started, usage_of
 from simulator.hardware import Hardware
 from simulator.live import run_physics
+from simulator.loopback import HOST
 from simulator.wire.modbus import MeterValues, SimulatedMeter
 from simulator.world import World
 

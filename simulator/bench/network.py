@@ -13,7 +13,8 @@ import aiomqtt
 
 from controller.network.coordinator import SETTLE_S
 from policies.network.prices import MOST_NEIGHBOURS
-from simulator.bench.processes import HOST, mosquitto, started, usage_of
+from simulator.bench.processes import mosquitto, started, usage_of
+from simulator.loopback import HOST
 
 PATIENCE_S = 300
 

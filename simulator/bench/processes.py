@@ -10,7 +10,7 @@ from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-HOST = "127.0.0.1"
+from simulator.loopback import HOST, free_port
 
 
 class CannotMeasure(Exception):
@@ -53,8 +53,7 @@ async def mosquitto(folder: Path) -> AsyncIterator[int]:
     """Gives its port."""
     if not (program := shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")):
         raise CannotMeasure("this needs mosquitto; install it")
-    with socket.create_server((HOST, 0)) as probe:
-        port: int = probe.getsockname()[1]
+    port = free_port()
     (folder / "mosquitto.conf").write_text(f"listener {port} {HOST}\nallow_anonymous true\n")
     async with started(program, "-c", folder / "mosquitto.conf"):
         for _ in range(100):

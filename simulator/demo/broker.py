@@ -2,7 +2,6 @@
 
 import json
 import logging
-import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
@@ -11,8 +10,7 @@ import aiomqtt
 from amqtt.broker import Broker
 
 from controller.mqtt import SEND_AT_ONCE
-
-HOST = "127.0.0.1"
+from simulator.loopback import HOST, free_port
 
 
 @asynccontextmanager
@@ -20,8 +18,7 @@ async def embedded_broker() -> AsyncIterator[int]:
     """Gives its port."""
     for name in ("amqtt", "transitions"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
-    with socket.create_server((HOST, 0)) as probe:
-        port: int = probe.getsockname()[1]
+    port = free_port()
     broker = Broker(
         {
             "listeners": {"default": {"type": "tcp", "bind": f"{HOST}:{port}"}},

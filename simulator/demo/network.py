@@ -16,10 +16,11 @@ from controller.daemon import Daemon
 from controller.network.config import NetworkConfig
 from controller.network.service import coordinating
 from simulator.car import Car
-from simulator.demo.broker import HOST, embedded_broker
+from simulator.demo.broker import embedded_broker
 from simulator.demo.day import START
 from simulator.hardware import Hardware
 from simulator.live import run_physics
+from simulator.loopback import HOST
 from simulator.virtual_time import LoopClock
 from simulator.world import World
 

@@ -11,11 +11,12 @@ from typing import Any
 
 from controller.daemon import Daemon
 from controller.store.ledger import read_sessions
-from simulator.demo.broker import HOST, Listener, embedded_broker
+from simulator.demo.broker import Listener, embedded_broker
 from simulator.demo.day import START, STEP_S, Days, clear_sky_kw, demo_config, without_control
 from simulator.driver_app import driver_app
 from simulator.hardware import Hardware
 from simulator.live import run_drivers, run_physics
+from simulator.loopback import HOST
 from simulator.virtual_time import LoopClock, VirtualTimeLoop
 from simulator.world import FIRST_REGISTER_WH
 
