@@ -12,6 +12,7 @@ from controller.commands.replies import Replies
 from controller.config import Config, ConfigError
 from controller.config.fields import Address
 from controller.config.remote import can_change_live
+from controller.config.revisions import Revisions
 from controller.config.wiring import OCPP
 from controller.control_loop import ControlLoop
 from controller.core.controller import Controller
@@ -19,24 +20,23 @@ from controller.core.reasons import Alarm, Trouble
 from controller.core.troubles import device_alarms
 from controller.devices import Devices
 from controller.documents import Document, booking_document, connector_document, site_document, timestamp
-from controller.front_desk import FrontDesk
-from controller.housekeeping import Housekeeping
-from controller.listeners import listen, serving
+from controller.files.site_files import SiteFiles
+from controller.host.listeners import listen, serving
+from controller.host.tls import chargers_context
 from controller.metrics import Metrics
-from controller.mqtt import Mqtt
+from controller.mqtt.link import Mqtt
+from controller.ocpp.front_desk import FrontDesk
+from controller.ocpp.upstream import Upstream
 from controller.plant import Plant
-from controller.policy_runner import PolicyRunner
-from controller.quoting import Quoting
+from controller.policy.runner import PolicyRunner
 from controller.recorder import Recorder, recall
-from controller.reservations import Reservations
-from controller.revisions import Revisions
+from controller.reservations.quoting import Quoting
+from controller.reservations.service import Reservations
 from controller.site_clock import SiteClock
-from controller.site_files import SiteFiles
+from controller.store.housekeeping import Housekeeping
 from controller.store.records import Records
 from controller.store.state_dir import CannotStart
 from controller.store.store import Store
-from controller.tls import chargers_context
-from controller.upstream import Upstream
 from controller.web import Web
 from drivers.clock import Clock
 

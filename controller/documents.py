@@ -5,7 +5,6 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any, Literal, cast
 
-from controller import messages
 from controller.config.fields import PHASES
 from controller.core.booking import Booking, Quote
 from controller.core.controller import Controller
@@ -14,7 +13,8 @@ from controller.core.price_board import Posting
 from controller.core.reasons import Alarm
 from controller.core.session import Session
 from controller.core.site import POWER, Circuit
-from controller.messages import BookingEvent, PlantState
+from controller.mqtt import messages
+from controller.mqtt.messages import BookingEvent, PlantState
 from drivers.api import Status
 
 Document = dict[str, Any]

@@ -15,8 +15,8 @@ from controller.control_loop import ControlLoop
 from controller.core.controller import Controller
 from controller.core.reasons import Trouble
 from controller.documents import site_document
-from controller.mqtt import Mqtt
-from controller.policy_runner import PolicyRunner
+from controller.mqtt.link import Mqtt
+from controller.policy.runner import PolicyRunner
 from controller.recorder import Recorder
 from controller.store.outbox import Outbox
 

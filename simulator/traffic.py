@@ -6,7 +6,7 @@ from datetime import date, datetime
 
 import numpy as np
 
-from controller.text import UnreadableFile, read_text
+from controller.files.text import UnreadableFile, read_text
 from policies.arrays import Floats
 from simulator.outside_data import OutsideData
 

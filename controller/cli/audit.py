@@ -5,7 +5,7 @@ from controller.cli.shared import FAILURE, AsJson, ConfigPath, config_at, fail, 
 
 def audit(config_path: ConfigPath, as_json: AsJson = False) -> None:
     """Print the latest changes to the settings."""
-    from controller.revisions import revisions_in
+    from controller.config.revisions import revisions_in
     from controller.store.ledger import UnreadableLedger, read_state
 
     try:

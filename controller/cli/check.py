@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 from controller.cli.shared import BAD_INPUT, AsJson, ConfigPath, fail, print_json
 from controller.config import Config, ConfigError, load_config
 from controller.config.advice import warnings_about
-from controller.text import UnreadableFile
-from controller.tls import broker_context, chargers_context
+from controller.files.text import UnreadableFile
+from controller.host.tls import broker_context, chargers_context
 
 
 def check(config_path: ConfigPath, as_json: AsJson = False) -> None:
@@ -35,8 +35,8 @@ def check(config_path: ConfigPath, as_json: AsJson = False) -> None:
 
 
 def _read_policy(config: Config) -> None:
-    from controller.policy_file import UnfitPolicy, configured_policy
-    from controller.quoting import trained_demand
+    from controller.policy.file import UnfitPolicy, configured_policy
+    from controller.reservations.quoting import trained_demand
 
     try:
         configured_policy(config)
@@ -47,7 +47,7 @@ def _read_policy(config: Config) -> None:
 
 def _read_files(config: Config) -> tuple[list[str], list[str]]:
     """How each file was understood, and warnings."""
-    from controller.site_files import files_of
+    from controller.files.site_files import files_of
 
     told, warnings = [], []
     for key, file in files_of(config).items():

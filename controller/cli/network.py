@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
-from controller import systemd
-from controller.background_log import UNLIMITED_LOGGER, start_logging
 from controller.cli.shared import BAD_INPUT, FAILURE, fail
 from controller.config import ConfigError
+from controller.files.text import UnreadableFile
+from controller.host import systemd
+from controller.host.background_log import UNLIMITED_LOGGER, start_logging
+from controller.host.tls import broker_context
 from controller.store.state_dir import CannotStart
-from controller.text import UnreadableFile
-from controller.tls import broker_context
 
 log = logging.getLogger(UNLIMITED_LOGGER)
 

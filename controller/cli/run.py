@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from controller import systemd
-from controller.background_log import UNLIMITED_LOGGER, start_logging
 from controller.cli.shared import BAD_INPUT, FAILURE, ConfigPath
 from controller.config import Config, ConfigError, load_config
 from controller.config.advice import warnings_about
+from controller.host import systemd
+from controller.host.background_log import UNLIMITED_LOGGER, start_logging
+from controller.host.tls import broker_context, chargers_context
+from controller.host.worker import Worker
 from controller.store.state_dir import CannotStart
-from controller.tls import broker_context, chargers_context
-from controller.worker import Worker
 
 if TYPE_CHECKING:
     from controller.daemon import Daemon

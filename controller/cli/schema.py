@@ -10,7 +10,7 @@ SchemaName = Annotated[str | None, typer.Argument(metavar="[NAME]", help="Such a
 
 def schema(name: SchemaName = None) -> None:
     """Print the JSON Schema of the config or of a message. Without a name, list the names."""
-    from controller.schemas import MODELS, json_schema
+    from controller.mqtt.schemas import MODELS, json_schema
 
     if name is None:
         print("\n".join(MODELS))

@@ -16,7 +16,7 @@ def sessions(
     with_tokens: Annotated[bool, typer.Option("--tokens", help="Add each driver's token to CSV or JSON.")] = False,
 ) -> None:
     """Print the ledger. A session without an end is still running."""
-    from controller.export import rows_of, write_csv
+    from controller.store.export import rows_of, write_csv
     from controller.store.ledger import DamagedLedger, UnreadableLedger, by_start, read_sessions
     from controller.store.reserve import read_reserve
     from controller.store.salvage import salvage

@@ -8,12 +8,12 @@ from typing import Annotated, Generic, TypeVar
 from pydantic import AliasChoices, Field
 
 from controller.config.fields import Number, Section
+from controller.config.revisions import Revisions
 from controller.core.controller import Controller
 from controller.core.refused import Refused
 from controller.devices import Devices
 from controller.documents import Document
-from controller.reservations import Reservations
-from controller.revisions import Revisions
+from controller.reservations.service import Reservations
 
 LONGEST_ORDER = timedelta(days=366)
 

@@ -9,7 +9,7 @@ from controller.config.fields import suggest
 from controller.core.advisor import Choice
 from controller.core.refused import Refused
 from controller.documents import Document
-from controller.policy_file import UnfitPolicy, choice_in
+from controller.policy.file import UnfitPolicy, choice_in
 from policies.catalogue import PRICING
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.config.fields import Mistake
-from controller.text import UnreadableFile, read_text
+from controller.files.text import UnreadableFile, read_text
 from drivers.modbus.maps import DeviceMap, Kind, models
 from drivers.modbus.maps.settings import checked_map, with_settings
 

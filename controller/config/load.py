@@ -14,7 +14,7 @@ from controller.config.device_maps import anchor_map_files
 from controller.config.fields import Mistake, suggest
 from controller.config.secrets import fill_in_secrets
 from controller.config.settings import Config
-from controller.text import UnreadableFile, read_text
+from controller.files.text import UnreadableFile, read_text
 
 MAX_BYTES = 2_000_000
 SECRET_KEYS = {"password", "token", "tokens"}

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, SecretStr
 
 from controller.config.fields import Mistake
-from controller.text import UnreadableFile, read_text
+from controller.files.text import UnreadableFile, read_text
 
 MAX_BYTES = 1_000_000
 EACH = "*"

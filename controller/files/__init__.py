@@ -1,1 +1,1 @@
-"""Reads tables of prices, power and sessions as other programs export them."""
+"""Reads users' files: any text, and tables of prices, power and sessions as other programs export them."""

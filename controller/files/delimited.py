@@ -8,7 +8,7 @@ from itertools import islice
 from controller.files.cells import parse_number
 from controller.files.source import Row, Source
 from controller.files.stamps import parse_stamp
-from controller.text import decode, encoding_of, misfit
+from controller.files.text import decode, encoding_of, misfit
 
 SEPARATORS = ";\t|,"
 USUAL_CODE_PAGE = "cp1252"

@@ -9,9 +9,9 @@ from controller.files.delimited import delimited_rows, text_of
 from controller.files.records import json_table
 from controller.files.source import MAX_BYTES, MAX_COLUMNS, Row, Source
 from controller.files.table import Table, kind_of
+from controller.files.text import read_bytes
 from controller.files.words import meaning, words
 from controller.files.workbook import OLD_WORKBOOK_MARK, ZIP_MARK, workbook_rows
-from controller.text import read_bytes
 
 MOST_TITLE_ROWS = 100
 

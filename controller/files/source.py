@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 from controller.config.file_options import FileOptions
 from controller.files.reading import Reading, Spell
-from controller.text import UnreadableFile
+from controller.files.text import UnreadableFile
 
 MAX_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 100_000_000

@@ -8,8 +8,8 @@ from typing import Literal
 from controller.files.cells import is_missing, parse_number
 from controller.files.source import Row, Source, listed
 from controller.files.stamps import parse_stamp, stamp_of_count
+from controller.files.text import UnreadableFile
 from controller.files.words import END, IDENTIFIER, START, TIME, plain, words
-from controller.text import UnreadableFile
 
 SAMPLE = 40
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from controller.files.cells import TypedNumber
 from controller.files.source import MAX_CELLS, MAX_UNPACKED_BYTES, Row, Source
-from controller.text import UnreadableFile
+from controller.files.text import UnreadableFile
 
 ZIP_MARK, OLD_WORKBOOK_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 

@@ -15,15 +15,15 @@ from zoneinfo import ZoneInfo
 import aiomqtt
 import numpy as np
 
-from controller.mqtt import FIRST_RETRY_S, LAST_RETRY_S, broker_client, publish, say_farewell
+from controller.files.text import UnreadableFile
+from controller.host.worker import Worker
+from controller.mqtt.link import FIRST_RETRY_S, LAST_RETRY_S, broker_client, publish, say_farewell
 from controller.network.config import NetworkConfig
 from controller.network.history import History
 from controller.network.inputs import forecaster_of, trips_of
 from controller.network.pricing import Pricing
 from controller.network.shared_cars import ConnectorState, DayPlan, SharedCars
 from controller.network.sites import HOUR_S, Site, State
-from controller.text import UnreadableFile
-from controller.worker import Worker
 from drivers.clock import Clock
 from policies.network.fleet import plan_fleet
 from policies.programme import Unsolved

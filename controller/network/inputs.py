@@ -4,9 +4,9 @@ import json
 import logging
 from zoneinfo import ZoneInfo
 
+from controller.files.text import UnreadableFile, read_text
 from controller.files.trips import read_trips
 from controller.network.config import FleetConfig, NetworkConfig
-from controller.text import UnreadableFile, read_text
 from policies.network.forecast import Forecaster
 from policies.network.trips import Trip
 

@@ -11,7 +11,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from controller.config.fields import Address
-from controller.listeners import listen, serving
+from controller.host.listeners import listen, serving
 from controller.network.config import NetworkConfig
 from controller.network.coordinator import Coordinator
 from controller.network.history import History

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from controller.config.fields import Address
 from controller.core.reasons import Alarm, Trouble
+from controller.host.worker import Worker
 from controller.store.outbox import Outbox
 from controller.store.records import Event, Records
 from controller.store.state_dir import CannotStart, publish_addresses
 from controller.store.vault import Outcome, Vault
-from controller.worker import Worker
 
 OPEN_PATIENCE_S = 15.0  # well within the grants of the run before
 PATIENCE_S = 4.0

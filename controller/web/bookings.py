@@ -14,7 +14,7 @@ from controller.core.controller import Controller
 from controller.core.diary import LATE_START
 from controller.core.refused import Refused
 from controller.documents import booking_document, quote_document
-from controller.reservations import Reservations
+from controller.reservations.service import Reservations
 from controller.web.access import Allowance, Denied
 from drivers.clock import Clock
 

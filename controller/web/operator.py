@@ -11,7 +11,7 @@ from aiohttp import hdrs, web
 
 from controller.core.controller import Controller
 from controller.documents import Document, price_document, session_document, timestamp
-from controller.export import write_csv
+from controller.store.export import write_csv
 from controller.store.ledger import UnreadableLedger, read_sessions
 from controller.web.access import Denied
 from controller.web.links import Links, qr_rows

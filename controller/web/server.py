@@ -12,7 +12,7 @@ from controller.control_loop import ControlLoop
 from controller.core.controller import Controller
 from controller.documents import Document
 from controller.recorder import Recorder
-from controller.reservations import Reservations
+from controller.reservations.service import Reservations
 from controller.web.access import SAFETY_HEADERS, Denied, check_operator
 from controller.web.assets import Assets
 from controller.web.bookings import BookingApi

@@ -13,7 +13,7 @@ from controller.config import ConfigError
 from controller.config.fields import suggest
 from controller.core.advisor import Choice
 from controller.core.price_rules import PriceRules
-from controller.policy_file import UnfitPolicy, read_policy
+from controller.policy.file import UnfitPolicy, read_policy
 from policies.catalogue import CHARGING, PRICING
 from policies.fang.policy import USUAL_BACKLOG
 from simulator.backtest import baselines

@@ -7,7 +7,7 @@ import typer
 
 from controller.cli.shared import BAD_INPUT, AsJson, fail, print_json, print_table
 from controller.config import ConfigError
-from controller.text import UnreadableFile
+from controller.files.text import UnreadableFile
 from simulator.cli.file_flags import FileFlags, file_flags
 from simulator.cli.output import check_output, progress_bar, writing
 
@@ -103,7 +103,7 @@ def backtest(
 
 
 def _write_trace(path: Path, problem: "Problem", draws: "Draws") -> None:
-    from controller.export import as_text
+    from controller.store.export import as_text
     from simulator.backtest.accounts import trace_rows
 
     with path.open("w", newline="", encoding="utf-8") as file:

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import typer
 
 from controller.cli.shared import BAD_INPUT, FAILURE, AsJson, fail
-from controller.text import UnreadableFile
+from controller.files.text import UnreadableFile
 from simulator.cli.file_flags import FileFlags, file_flags
 from simulator.cli.output import check_output, print_figures, writing
 
@@ -30,9 +30,9 @@ def fleet(
     """Price a shared fleet's day from a file of trips."""
     import numpy as np
 
-    from controller.export import as_text
     from controller.files.trips import read_trips
     from controller.network.shared_cars import DayPlan
+    from controller.store.export import as_text
     from policies.network.fleet import Fleet, Terms, plan_fleet
     from policies.network.trips import HOURS, expected_routes
     from policies.programme import Unsolved

@@ -7,7 +7,7 @@ import typer
 
 from controller.cli.shared import BAD_INPUT, AsJson, fail, print_json
 from controller.config.fields import suggest
-from controller.text import UnreadableFile
+from controller.files.text import UnreadableFile
 from simulator.cli.output import Data, check_output, print_figures, writing
 from simulator.outside_data import MissingData, OutsideData
 from simulator.paper import EXPERIMENTS

@@ -9,7 +9,7 @@ import typer
 from controller.cli.shared import BAD_INPUT, AsJson, fail, print_json
 from controller.core.series import Series
 from controller.files.reading import Reading
-from controller.text import UnreadableFile
+from controller.files.text import UnreadableFile
 from simulator.cli.file_flags import FileFlags, file_flags
 from simulator.visits import Visit
 

@@ -7,7 +7,7 @@ import typer
 
 from controller.cli.shared import BAD_INPUT, AsJson, fail
 from controller.config import ConfigError
-from controller.text import UnreadableFile
+from controller.files.text import UnreadableFile
 from simulator.cli.backtest import Elasticity, From, LimitKw, Prices, Sessions, SiteName, To
 from simulator.cli.file_flags import FileFlags, file_flags
 from simulator.cli.output import check_output, print_figures, writing

@@ -15,7 +15,7 @@ from controller.core.money import rounded
 from controller.core.price_rules import PriceRules
 from controller.core.series import Series
 from controller.core.tariff import Tariff
-from controller.policy_file import document_of
+from controller.policy.file import document_of
 from policies.api import Learner, PastVisit, Policy
 from policies.catalogue import PRICING
 from policies.fang.policy import HourlyPrices, costs_of, market_of

@@ -10,8 +10,8 @@ import pytest
 from aiohttp import ClientSession, web
 
 from controller.config import ConfigError
+from controller.ocpp.upstream import FILE_NAME
 from controller.store.state_dir import CannotStart
-from controller.upstream import FILE_NAME
 from drivers.ocpp.upstream import journal
 from simulator.car import Car
 from tests.controller.rig import rig

@@ -4,7 +4,7 @@ import re
 from types import SimpleNamespace
 
 from controller.documents import price_document
-from controller.home_assistant import discovery
+from controller.mqtt.home_assistant import discovery
 from simulator.car import Car
 from tests.controller.rig import rig
 from tests.sites import charger, site

@@ -1,7 +1,7 @@
 import logging
 import os
 
-from controller.background_log import BackgroundLog
+from controller.host.background_log import BackgroundLog
 from tests.support import until
 
 

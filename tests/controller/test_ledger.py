@@ -147,8 +147,8 @@ async def test_register_without_a_car_is_on_disk_after_one_cycle(tmp_path):
 
 @pytest.fixture
 def short_days(monkeypatch):
-    monkeypatch.setattr("controller.housekeeping.DAY_S", 99.0)
-    monkeypatch.setattr("controller.housekeeping.LOOK_EVERY_S", 100.0)
+    monkeypatch.setattr("controller.store.housekeeping.DAY_S", 99.0)
+    monkeypatch.setattr("controller.store.housekeeping.LOOK_EVERY_S", 100.0)
 
 
 @virtual_time

@@ -1,7 +1,7 @@
 import asyncio
 import json
 
-from controller.revisions import revisions_in
+from controller.config.revisions import revisions_in
 from simulator.car import Car
 from tests.controller.rig import rig
 from tests.support import virtual_time

@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from controller.config import ConfigError
-from controller.revisions import Revisions, revisions_in
+from controller.config.revisions import Revisions, revisions_in
 from simulator.car import Car
 from tests.controller.rig import rig
 from tests.sites import NOON, charger, site

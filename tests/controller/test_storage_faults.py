@@ -8,7 +8,7 @@ from contextlib import closing
 
 import pytest
 
-from controller.background_log import BackgroundLog
+from controller.host.background_log import BackgroundLog
 from controller.store.ledger import FILE_NAME, Ledger
 from controller.store.reserve import Reserve, read_reserve
 from simulator.car import Car

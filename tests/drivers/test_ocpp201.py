@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from controller.core.controller import Controller
 from controller.core.memory import Memory
-from controller.front_desk import FrontDesk
+from controller.ocpp.front_desk import FrontDesk
 from drivers.api import Status
 from drivers.ocpp import frames
 from drivers.ocpp.settings import StationSettings

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from controller.core.controller import Controller
 from controller.core.memory import Memory
-from controller.front_desk import FrontDesk
+from controller.ocpp.front_desk import FrontDesk
 from drivers.ocpp import frames
 from drivers.ocpp.foreign_profiles import read_composite
 from drivers.ocpp.station import Station

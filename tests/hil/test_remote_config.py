@@ -11,9 +11,9 @@ from pathlib import Path
 import aiohttp
 import aiomqtt
 
-from controller import mqtt
 from controller.config import load_config
 from controller.daemon import Daemon
+from controller.mqtt import link
 from drivers.clock import SystemClock
 from simulator.demo.broker import embedded_broker
 from tests.hil.processes import daemon, free_port, mosquitto, stationd, watching
@@ -78,7 +78,7 @@ async def test_operator_changes_policy_and_lowers_a_limit_during_charging_and_it
 
 
 async def test_change_that_cuts_the_broker_off_undoes_itself(tmp_path, monkeypatch):
-    monkeypatch.setattr(mqtt, "TRIAL_S", 1.0)
+    monkeypatch.setattr(link, "TRIAL_S", 1.0)
     async with connected_site(tmp_path) as (broker, _, _):
         # This user can log in, but the ACL lets it publish nothing for the site.
         patch = {"mqtt": {"username": "operator", "password": "operator-secret"}}
@@ -89,7 +89,7 @@ async def test_change_that_cuts_the_broker_off_undoes_itself(tmp_path, monkeypat
 
 
 async def test_events_wait_while_a_login_that_may_publish_nothing_is_on_trial(tmp_path, monkeypatch):
-    monkeypatch.setattr(mqtt, "TRIAL_S", 2.0)
+    monkeypatch.setattr(link, "TRIAL_S", 2.0)
     async with connected_site(tmp_path) as (broker, site, _):
         patch = {"mqtt": {"username": "operator", "password": "operator-secret"}}
         assert (await broker.command("config", id="a", revision=0, patch=patch))["ok"]

@@ -8,7 +8,7 @@ from jsonschema import Draft202012Validator
 from ocpp.v16 import call
 
 from controller.commands.table import HANDLERS
-from controller.schemas import MODELS, json_schema
+from controller.mqtt.schemas import MODELS, json_schema
 from tests.hil.processes import daemon, free_port, mosquitto, stationd, watching
 from tests.hil.test_daemon_process import charger
 from tests.sites import EXAMPLE

@@ -9,8 +9,8 @@ from contextlib import suppress
 
 import pytest
 
-from controller import systemd
 from controller.control_loop import ControlLoop
+from controller.host import systemd
 from controller.store.state_dir import find_address
 from drivers.clock import SystemClock
 from tests.hil.processes import BIN, listens

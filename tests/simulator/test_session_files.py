@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from controller.config.file_options import FileOptions
-from controller.text import UnreadableFile
+from controller.files.text import UnreadableFile
 from simulator.cli import app
 from simulator.files.sessions import read_visits
 from tests.support import outside_data

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.quoting import time_budget
+from controller.reservations.quoting import time_budget
 from policies.api import PastVisit
 from policies.arrays import Floats
 from policies.reservations.bid_prices import BidPrices

@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.config.file_options import FileOptions
 from controller.files.prices import read_prices
-from controller.text import UnreadableFile
+from controller.files.text import UnreadableFile
 from policies.arrays import Floats, Places
 from simulator.outside_data import OutsideData
 from simulator.traffic import weekday_traffic

@@ -5,7 +5,7 @@ import pytest
 
 from controller.config.file_options import FileOptions
 from controller.files.power import read_power
-from controller.text import UnreadableFile
+from controller.files.text import UnreadableFile
 from tests.support import outside_data
 
 PACIFIC = ZoneInfo("America/Los_Angeles")

@@ -8,7 +8,7 @@ import pytest
 from controller.config.file_options import FileOptions
 from controller.files import workbook
 from controller.files.prices import read_prices
-from controller.text import UnreadableFile
+from controller.files.text import UnreadableFile
 from tests.support import outside_data
 
 BERLIN = ZoneInfo("Europe/Berlin")

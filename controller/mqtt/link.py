@@ -14,14 +14,14 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from controller.alarms import Alarms
 from controller.commands import Commands
+from controller.config.revisions import Revisions
 from controller.config.settings import MqttConfig
 from controller.control_loop import ControlLoop
 from controller.core.controller import Controller
 from controller.documents import Document, connector_document, connector_status, price_document, site_document
-from controller.home_assistant import discovery
-from controller.revisions import Revisions
+from controller.host.tls import broker_context
+from controller.mqtt.home_assistant import discovery
 from controller.store.outbox import Outbox
-from controller.tls import broker_context
 
 FIRST_RETRY_S, LAST_RETRY_S = 0.5, 10.0
 TIMEOUT_S, FAREWELL_S = 10.0, 1.0

@@ -14,8 +14,8 @@ from controller.core.reasons import Alarm
 from controller.core.series import Series
 from controller.core.utility_meter import Kind
 from controller.files.reading import Reading
-from controller.text import UnreadableFile
-from controller.watched_file import WatchedFile
+from controller.files.text import UnreadableFile
+from controller.files.watched_file import WatchedFile
 
 LOOK_EVERY_CYCLES = 5
 YEARS_AHEAD = 2  # over which a forecast without years is laid

@@ -6,7 +6,7 @@ import threading
 from collections import Counter
 from contextlib import suppress
 
-from controller.worker import Worker
+from controller.host.worker import Worker
 
 STANDARD_ERROR = 2
 MOST_WAITING_LINES = 1000

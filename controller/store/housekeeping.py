@@ -7,12 +7,12 @@ from typing import Any
 
 from controller.core.controller import Controller
 from controller.core.reasons import Alarm, Trouble
+from controller.host.worker import Worker
 from controller.recorder import Recorder
 from controller.store.backup import BackupFailed, back_up_daily
 from controller.store.ledger import DamagedLedger, UnreadableLedger
 from controller.store.records import Expiry
 from controller.store.store import Store
-from controller.worker import Worker
 
 DONE = "housekeeping_run_s"
 DAY_S, LOOK_EVERY_S = 86_400.0, 600.0

@@ -12,8 +12,8 @@ from zoneinfo import ZoneInfo
 from controller.core.reasons import Alarm, Trouble
 from controller.core.series import Series
 from controller.files.reading import Reading
-from controller.text import UnreadableFile, file_version
-from controller.worker import Worker
+from controller.files.text import UnreadableFile, file_version
+from controller.host.worker import Worker
 
 log = logging.getLogger(__name__)
 

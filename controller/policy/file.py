@@ -12,7 +12,7 @@ from controller.config import Config
 from controller.core.advisor import Advisor, Choice
 from controller.core.price_rules import PriceRules
 from controller.core.site import Site
-from controller.text import UnreadableFile, read_text
+from controller.files.text import UnreadableFile, read_text
 from policies.catalogue import PRICING
 
 FORMAT, VERSION = "stationd-policy", 1

@@ -15,9 +15,9 @@ import numpy as np
 from controller.config import Config
 from controller.core.controller import HOUR, Controller
 from controller.core.money import rounded
-from controller.policy_file import UnfitPolicy, read_policy
+from controller.host.worker import Worker
+from controller.policy.file import UnfitPolicy, read_policy
 from controller.recorder import Recorder
-from controller.worker import Worker
 from policies.api import PastVisit
 from policies.arrays import checked
 from policies.reservations.bid_prices import BidPrices

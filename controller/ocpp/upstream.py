@@ -11,9 +11,9 @@ from controller.config import Config, ConfigError
 from controller.config.back_office import BackOfficeConfig
 from controller.config.wiring import OCPP
 from controller.core.reasons import Alarm, Trouble
+from controller.host.tls import client_context
+from controller.host.worker import Worker
 from controller.store.state_dir import CannotStart
-from controller.tls import client_context
-from controller.worker import Worker
 from drivers.clock import Clock
 from drivers.ocpp.server import OcppServer
 from drivers.ocpp.upstream.account import Account, Address

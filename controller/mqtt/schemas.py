@@ -8,10 +8,10 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core.core_schema import DatetimeSchema, ModelFieldsSchema, TimeSchema
 from typing_extensions import TypedDict
 
-from controller import messages
 from controller.commands.table import HANDLERS
 from controller.config import Config
 from controller.documents import Document
+from controller.mqtt import messages
 
 
 class ConfigInForce(TypedDict):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from controller.core.event_book import EventBook
 from controller.core.session_book import SessionBook
-from controller.price_texts import cost_of, offer_of
+from controller.ocpp.price_texts import cost_of, offer_of
 from controller.recorder import Recorder
 from drivers.api import Admission, CarNeed, Cost, Offer, Receipt, Sampled, Started, Stopped, TransactionEvent
 from drivers.clock import Clock

@@ -8,10 +8,10 @@ from contextlib import suppress
 from controller.core.advisor import Advisor
 from controller.core.controller import Controller
 from controller.core.reasons import Alarm, Trouble
-from controller.policy_file import UnfitPolicy, configured_policy
+from controller.files.text import file_version
+from controller.host.worker import Worker
+from controller.policy.file import UnfitPolicy, configured_policy
 from controller.recorder import Recorder
-from controller.text import file_version
-from controller.worker import Worker
 from drivers.clock import Clock
 from policies.api import Advice, Situation
 

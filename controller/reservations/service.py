@@ -11,7 +11,7 @@ from controller.core.booking import Booking, BookingState, Quote
 from controller.core.controller import HOUR, Controller
 from controller.core.refused import Refused
 from controller.devices import Devices
-from controller.quoting import Quoting
+from controller.reservations.quoting import Quoting
 from drivers.api import NotConfirmed
 
 CODE_LETTERS, CODE_LENGTH = "ABCDEFGHJKMNPQRSTUVWXYZ23456789", 8  # none that look alike

@@ -1,0 +1,1 @@
+"""Bookings in the daemon: quotes, their prices, and holds on the chargers."""
