@@ -1,46 +1,33 @@
-"""The policies that a config can name, each made from a seed."""
+"""The policies that a config can name, each made from a seed. A site imports only those that it runs."""
 
 from collections.abc import Callable, Mapping
+from pkgutil import resolve_name
 
 from policies.api import Policy
-from policies.fang.actor_critic import ActorCritic
-from policies.fang.policy import HourlyPrices
-from policies.fang.q_learning import QLearning
-from policies.fang.table import Table
-from policies.plain import Plain
-from policies.reservations.posted import UsualStayPrice
-from policies.sarsa import Sarsa
-from policies.sarsa_binary import BinarySarsa
 
 Factory = Callable[[int], Policy]
 
 
-def _planner(seed: int) -> Policy:
-    from policies.planner import Planner  # a site without it need not load the solver
-
-    return Planner()
-
-
-def _storage_prices(seed: int) -> Policy:
-    from policies.storage.policy import StoragePrices
-
-    return StoragePrices(seed)
+def _load(name: str) -> Callable[..., Policy]:
+    """The class `module:Name` under `policies`."""
+    found: Callable[..., Policy] = resolve_name(f"policies.{name}")
+    return found
 
 
 PRICING: Mapping[str, Factory] = {
-    "flat": lambda seed: Plain(),
-    "sarsa": Sarsa,
-    "sarsa-binary": BinarySarsa,
-    "mcts": UsualStayPrice,
-    "storage-dp": _storage_prices,
-    "vi": lambda seed: HourlyPrices(Table, seed),
-    "q-learning": lambda seed: HourlyPrices(QLearning, seed),
-    "actor-critic": lambda seed: HourlyPrices(ActorCritic, seed),
+    "flat": lambda seed: _load("plain:Plain")(),
+    "sarsa": lambda seed: _load("sarsa:Sarsa")(seed),
+    "sarsa-binary": lambda seed: _load("sarsa.binary:BinarySarsa")(seed),
+    "mcts": lambda seed: _load("reservations.posted:UsualStayPrice")(seed),
+    "storage-dp": lambda seed: _load("storage.policy:StoragePrices")(seed),
+    "vi": lambda seed: _load("fang.policy:HourlyPrices")(_load("fang.table:Table"), seed),
+    "q-learning": lambda seed: _load("fang.policy:HourlyPrices")(_load("fang.q_learning:QLearning"), seed),
+    "actor-critic": lambda seed: _load("fang.policy:HourlyPrices")(_load("fang.actor_critic:ActorCritic"), seed),
 }
 
 CHARGING: Mapping[str, Factory] = {
-    "llf": lambda seed: Plain(),
-    "planner": _planner,
-    "sarsa": Sarsa,
-    "sarsa-binary": BinarySarsa,
+    "llf": PRICING["flat"],
+    "planner": lambda seed: _load("planner:Planner")(),
+    "sarsa": PRICING["sarsa"],
+    "sarsa-binary": PRICING["sarsa-binary"],
 }

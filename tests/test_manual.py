@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from policies.catalogue import PRICING
+import policies
+from policies import catalogue
 from tests.controller.rig import rig
 from tests.support import virtual_time
 
@@ -31,9 +32,9 @@ def test_links_lead_somewhere(page):
 @virtual_time
 async def test_policy_from_the_manual_prices_a_running_site(tmp_path, monkeypatch):
     source, line = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "architecture.md").read_text(), re.S)
-    names = {}
-    exec(f"{source}\nentry = {{{line}}}", names)
-    monkeypatch.setitem(PRICING, "busy", names["entry"]["busy"])
+    (tmp_path / "busy.py").write_text(source)
+    monkeypatch.setattr(policies, "__path__", [*policies.__path__, str(tmp_path)])
+    monkeypatch.setitem(catalogue.PRICING, "busy", eval(f"{{{line}}}", vars(catalogue))["busy"])
     async with rig(tmp_path, names="A", pricing={"policy": "busy"}) as site, site.daemon() as daemon:
         await asyncio.sleep(70)
         assert daemon.controller.prices.price_per_kwh == Decimal("0.60")

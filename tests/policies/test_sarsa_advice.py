@@ -7,7 +7,7 @@ import pytest
 
 from policies.api import Need, PriceRange, Sale
 from policies.sarsa import Sarsa
-from policies.sarsa_binary import BinarySarsa
+from policies.sarsa.binary import BinarySarsa
 from tests.policies.sites import MONDAY, situation
 
 DEAR_FOR_AN_HOUR = (0.30,) * 4 + (0.10,) * 92

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from policies.api import Need, Sale
-from policies.sarsa_binary import BinarySarsa, RawFeatures
+from policies.sarsa.binary import BinarySarsa, RawFeatures
 from tests.policies.sites import MONDAY, situation, trade
 
 
