@@ -1,1 +1,1 @@
-"""The server that OCPP chargers connect to. Only `v16` knows message names and fields."""
+"""The server that OCPP chargers connect to. `v16` and `v201` hold what the versions differ in."""

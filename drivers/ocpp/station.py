@@ -1,37 +1,28 @@
-"""What is known about one charger. It outlives sockets and does not depend on the protocol's version."""
+"""What is known about one charger. It outlives sockets, whichever version they speak."""
 
 import asyncio
 import logging
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol
 
-from drivers.api import ChargerReading, Confirmation, Grant, Measurement, NotConfirmed, PerPhase, Status
+from drivers.api import ChargerReading, Confirmation, Grant, Measurement, NotConfirmed, Status
 from drivers.clock import Clock
 from drivers.ocpp import values
 from drivers.ocpp.charger_clock import LIVE_S, ChargerClock, Window
 from drivers.ocpp.dialect import Commands
 from drivers.ocpp.grant_styles import GrantStyles
+from drivers.ocpp.meter_values import Sample
 from drivers.ocpp.settings import StationSettings
 from drivers.ocpp.sparse_log import SparseLog
-from drivers.ocpp.v201.journal import Journal
+from drivers.ocpp.v201.event_order import EventOrder
+from drivers.ocpp.v201.plugs import Plugs
 
 DRAWING_A, DRAWING_KW = 1.0, 0.2
 BELIEVED_INTERVALS = 2  # how long a measured current outranks the status before it
 
 log = logging.getLogger("drivers.ocpp")
-
-
-@dataclass(frozen=True, slots=True)
-class Sample:
-    """What a connector's meter showed at one time."""
-
-    at: datetime | None  # by the charger's clock
-    energy_wh: int | None
-    currents_a: PerPhase | None
-    power_kw: float | None
 
 
 class Contact(Protocol):
@@ -59,7 +50,7 @@ class Station:
         self.own_clock = ChargerClock(clock)
         self.identity: dict[str, str] = {}  # vendor, model, serial and firmware, as far as it has named them
         self.styles = GrantStyles(settings, clock)
-        self.journal = Journal()
+        self.plugs, self.event_order = Plugs(), EventOrder()  # only 2.0.1 tells of these
         self.cap_a: Callable[[int], float] = lambda connector: math.inf  # a back office's limit
         self.faulted = False
         self.takes_watts = settings.prefers_watts

@@ -37,6 +37,12 @@ def integer(value: object) -> int | None:
     return None if parsed is None else int(parsed)
 
 
+def share(percent: object) -> float | None:
+    """From 0 to 1."""
+    parsed = number(percent)
+    return float(parsed / 100) if parsed is not None and 0 < parsed <= 100 else None  # 0 is sent for "unknown"
+
+
 def instant(value: object, bare_zone: tzinfo = UTC) -> datetime | None:
     if not isinstance(value, str):
         return None
@@ -54,9 +60,9 @@ def objects(value: object) -> list[Payload]:
     return [item for item in (value if isinstance(value, list) else [value]) if isinstance(item, dict)]
 
 
-def first(value: object) -> Payload:
-    """The object, or an empty one."""
-    return next(iter(objects(value)), {})
+def part(payload: Payload, key: str) -> Payload:
+    """The object under this key, or an empty one."""
+    return next(iter(objects(payload.get(key))), {})
 
 
 def timestamp(at: datetime) -> str:

@@ -8,10 +8,10 @@ from drivers.ocpp.link import Link
 from drivers.ocpp.station import Station
 from drivers.ocpp.v16.answers import Answers16
 from drivers.ocpp.v16.commands import Commands16
-from drivers.ocpp.v16.screen import Display16
+from drivers.ocpp.v16.display import Display16
 from drivers.ocpp.v201.answers import Answers201
 from drivers.ocpp.v201.commands import Commands201
-from drivers.ocpp.v201.screen import Display201
+from drivers.ocpp.v201.display import Display201
 
 
 def _v16(station: Station, desk: Desk, link: Link) -> tuple[Answers, Commands]:

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from drivers.api import Sampled, Started, Status, Stopped
 from drivers.clock import SystemClock
 from drivers.ocpp import frames, values
+from drivers.ocpp.meter_values import samples
 from drivers.ocpp.station import Station
 from drivers.ocpp.v16.answers import Answers16
-from drivers.ocpp.v16.meter_values import samples
 from tests.drivers.test_ocpp_rig import CP1, NOON, NotingDesk, official_schema, serving
 from tests.support import virtual_time
 

@@ -11,7 +11,7 @@ from drivers.ocpp.frames import Payload
 from drivers.ocpp.link import Link, NoAnswer
 from drivers.ocpp.liveness import wait_at_most
 from drivers.ocpp.upstream.account import Account
-from drivers.ocpp.upstream.reports import Report, part, read_report, token_in
+from drivers.ocpp.upstream.reports import Report, read_report, token_in
 from drivers.ocpp.upstream.spool import Stored
 from drivers.ocpp.upstream.tokens import is_accepted
 
@@ -180,7 +180,7 @@ class Courier:
             return
         if is_start16 and ours and theirs is not None:
             account.ids.pair(ours, theirs)
-        token, verdict = token_in(payload), part(reply, self._verdict_key)
+        token, verdict = token_in(payload), values.part(reply, self._verdict_key)
         if verdict and ours and report.stage != "ended":
             account.judge(ours, token, is_accepted(verdict))
         self._failures = 0

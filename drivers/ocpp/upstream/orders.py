@@ -8,7 +8,7 @@ from drivers.ocpp import values
 from drivers.ocpp.frames import Call, CallError, Payload
 from drivers.ocpp.link import Link, NoAnswer
 from drivers.ocpp.upstream.account import Account
-from drivers.ocpp.upstream.reports import part, sendable, token_in
+from drivers.ocpp.upstream.reports import sendable, token_in
 from drivers.ocpp.upstream.variables import Variables
 
 PASSED = {
@@ -73,7 +73,7 @@ class Orders:
         return await self._charger.call(action, self._account.ids.downward(payload))
 
     async def _start(self, action: str, payload: Payload) -> Payload:
-        profile, token = part(payload, "chargingProfile"), token_in(payload)
+        profile, token = values.part(payload, "chargingProfile"), token_in(payload)
         if profile and token:
             try:
                 self._account.limits.promise(token, profile)
@@ -83,7 +83,9 @@ class Orders:
         return await self._charger.call(action, payload)
 
     async def _set_profile(self, payload: Payload) -> Payload:
-        profile = self._account.ids.downward(part(payload, "csChargingProfiles") or part(payload, "chargingProfile"))
+        profile = self._account.ids.downward(
+            values.part(payload, "csChargingProfiles") or values.part(payload, "chargingProfile")
+        )
         try:
             self._account.limits.set(_connector(payload), profile)
         except ValueError as error:
@@ -95,7 +97,7 @@ class Orders:
         return {"status": "Rejected"}
 
     async def _clear_profiles(self, payload: Payload) -> Payload:
-        limits, wanted = self._account.limits, part(payload, "chargingProfileCriteria") or payload
+        limits, wanted = self._account.limits, values.part(payload, "chargingProfileCriteria") or payload
         number = values.integer(payload.get("id", payload.get("chargingProfileId")))
         found = (
             limits.matching(wanted, [], _connector(wanted)) if number is None else limits.matching({}, [number], None)
@@ -104,7 +106,7 @@ class Orders:
         return {"status": "Accepted" if found else "Unknown"}
 
     async def _report_profiles(self, payload: Payload) -> Payload:
-        limits, wanted = self._account.limits, part(payload, "chargingProfile")
+        limits, wanted = self._account.limits, values.part(payload, "chargingProfile")
         ids = wanted.get("chargingProfileId")
         found = limits.matching(
             wanted, list(map(values.integer, ids)) if isinstance(ids, list) else [], _connector(payload)

@@ -13,7 +13,7 @@ from drivers.ocpp.link import Link
 from drivers.ocpp.upstream.account import Account
 from drivers.ocpp.upstream.courier import Courier
 from drivers.ocpp.upstream.orders import Orders
-from drivers.ocpp.upstream.reports import VERDICT_KEYS, Report, part, read_report, sendable, token_in
+from drivers.ocpp.upstream.reports import VERDICT_KEYS, Report, read_report, sendable, token_in
 from drivers.ocpp.upstream.tokens import digest
 from drivers.ocpp.upstream.uplink import Uplink
 from drivers.ocpp.upstream.variables import SAMPLE_INTERVAL
@@ -78,7 +78,7 @@ class Relay:
 
     async def _authorize(self, payload: Payload) -> Payload:
         token, reply = token_in(payload), await self._courier.ask("Authorize", payload)
-        if reply is None or not (verdict := part(reply, self._verdict_key)):
+        if reply is None or not (verdict := values.part(reply, self._verdict_key)):
             return self._verdict(token is not None and self._admits(token))
         if token:
             await self._account.tokens.learn(token, verdict)

@@ -24,8 +24,8 @@ def read_report(action: str, payload: Payload) -> Report | None:
         if stage not in ("started", "ended"):
             periodic = values.word(payload.get("triggerReason")) == "metervalueperiodic" and not token_in(payload)
             stage = "sampled" if periodic else "updated"
-        transaction = values.text(part(payload, "transactionInfo").get("transactionId"))
-        return Report(stage, transaction, values.integer(part(payload, "evse").get("id")))
+        transaction = values.text(values.part(payload, "transactionInfo").get("transactionId"))
+        return Report(stage, transaction, values.integer(values.part(payload, "evse").get("id")))
     transaction, connector = values.text(payload.get("transactionId")), values.integer(payload.get("connectorId"))
     if action == "StartTransaction":
         return Report("started", None, connector or 1)
@@ -35,11 +35,7 @@ def read_report(action: str, payload: Payload) -> Report | None:
 
 
 def token_in(payload: Payload) -> str | None:
-    return values.text(payload.get("idTag") or part(payload, "idToken").get("idToken"))
-
-
-def part(payload: Payload, key: str) -> Payload:
-    return values.first(payload.get(key))
+    return values.text(payload.get("idTag") or values.part(payload, "idToken").get("idToken"))
 
 
 def sendable(payload: Payload) -> Any:

@@ -5,8 +5,7 @@ import json
 from drivers.ocpp import values
 from drivers.ocpp.frames import Payload
 from drivers.ocpp.upstream.journal import Journal
-
-COST_VENDOR = "org.openchargealliance.costmsg"
+from drivers.ocpp.v16.display import COST_VENDOR
 
 
 class TransactionIds:

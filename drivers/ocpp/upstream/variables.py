@@ -4,7 +4,7 @@ from drivers.ocpp import values
 from drivers.ocpp.frames import Payload
 from drivers.ocpp.link import Link
 from drivers.ocpp.upstream.journal import Journal
-from drivers.ocpp.upstream.reports import part
+from drivers.ocpp.v201.device_model import variable_name
 
 SAMPLE_INTERVAL = "metervaluesampleinterval"
 # Accepted and read back as set, while the charger keeps our value.
@@ -51,7 +51,7 @@ class Variables:
     async def set_variables(self, payload: Payload) -> Payload:
         results, passed = [], []
         for entry in values.objects(payload.get("setVariableData")):
-            if status := self._decide(_name(entry), entry.get("attributeValue")):
+            if status := self._decide(variable_name(entry), entry.get("attributeValue")):
                 named = {key: entry[key] for key in ("component", "variable", "attributeType") if key in entry}
                 results.append(named | {"attributeStatus": status})
             else:
@@ -64,7 +64,7 @@ class Variables:
     async def get_variables(self, payload: Payload) -> Payload:
         reply = await self._charger.call("GetVariables", payload)
         for entry in values.objects(reply.get("getVariableResult")):
-            if "attributeValue" in entry and (shadow := self._shadows.get(_name(entry))) is not None:
+            if "attributeValue" in entry and (shadow := self._shadows.get(variable_name(entry))) is not None:
                 entry["attributeValue"] = str(shadow)
         return reply
 
@@ -76,7 +76,3 @@ class Variables:
         if name in MEASURANDS and {each.strip() for each in values.word(value).split(",")} <= OUR_MEASURANDS:
             return "Accepted"
         return None if name.startswith(OPEN_PREFIXES) else "Rejected"
-
-
-def _name(entry: Payload) -> str:
-    return ".".join(values.word(part(entry, key).get("name")) for key in ("component", "variable"))

@@ -1,14 +1,13 @@
 """Replies to the calls that a 1.6 charger makes."""
 
-from collections.abc import Callable
 from contextlib import ExitStack
 
 from drivers.api import CarNeed, Desk, Sampled, Started, Status, Stopped
 from drivers.ocpp import values
-from drivers.ocpp.charge_level import charge_level
-from drivers.ocpp.frames import Call, CallError, Payload
+from drivers.ocpp.common_answers import CommonAnswers
+from drivers.ocpp.frames import Call, Payload
+from drivers.ocpp.meter_values import charge_level, samples
 from drivers.ocpp.station import Station
-from drivers.ocpp.v16.meter_values import samples
 
 STATUSES = {
     "available": Status.VACANT,
@@ -38,33 +37,20 @@ IDENTITY_LENGTHS = {
 NO_TRANSACTION = "0"  # never issued
 
 
-class Answers16:
-    def __init__(self, station: Station, desk: Desk) -> None:
-        self._station, self._desk = station, desk
-        self._immediate: dict[str, Callable[[Payload], Payload]] = {
-            "Authorize": self._authorize,
-            "BootNotification": self._boot,
-            "Heartbeat": self._heartbeat,
-            "MeterValues": self._meter_values,
-            "StatusNotification": self._status,
-        }
+class Answers16(CommonAnswers):
+    VERSION = "1.6"
 
-    def is_boot(self, call: Call) -> bool:
-        return call.action == "BootNotification"
+    def __init__(self, station: Station, desk: Desk) -> None:
+        super().__init__(station, desk, FIXED_REPLIES)
 
     async def answer(self, call: Call, after_reply: ExitStack) -> Payload:
-        if handler := self._immediate.get(call.action):
-            return handler(call.payload)
         if call.action == "StartTransaction":
             return await self._start(call.payload, after_reply)
         if call.action == "StopTransaction":
             return await self._stop(call.payload)
-        if call.action in FIXED_REPLIES:
-            return FIXED_REPLIES[call.action]
-        raise CallError("NotImplemented", "OCPP 1.6 has no such call from a charger")
+        return await super().answer(call, after_reply)
 
-    def _boot(self, payload: Payload) -> Payload:
-        settings = self._station.settings
+    def _take_boot(self, payload: Payload) -> None:
         self._station.identify(
             vendor=payload.get("chargePointVendor"),
             model=payload.get("chargePointModel"),
@@ -74,10 +60,6 @@ class Answers16:
         for key, length in IDENTITY_LENGTHS.items():
             if len(values.text(payload.get(key)) or "") > length:
                 self._station.log.warn(f"its {key} is longer than OCPP allows; accepted")
-        return {"status": "Accepted", "interval": max(1, round(settings.heartbeat_s)), **self._heartbeat(payload)}
-
-    def _heartbeat(self, _: Payload) -> Payload:
-        return {"currentTime": values.timestamp(self._station.clock.now())}
 
     def _authorize(self, payload: Payload) -> Payload:
         token = values.text(payload.get("idTag"))

@@ -1,17 +1,17 @@
 """Replies to the calls that a 2.0.1 charger makes."""
 
-from collections.abc import Callable
 from contextlib import ExitStack
 
 from drivers.api import Desk, Status
 from drivers.ocpp import values
-from drivers.ocpp.frames import Call, CallError, Payload
+from drivers.ocpp.common_answers import CommonAnswers
+from drivers.ocpp.frames import Call, Payload
+from drivers.ocpp.meter_values import samples
 from drivers.ocpp.station import Station
-from drivers.ocpp.v16.meter_values import samples
 from drivers.ocpp.v201.device_model import take_report
+from drivers.ocpp.v201.display import message
 from drivers.ocpp.v201.meter_values import plain
 from drivers.ocpp.v201.needs import car_need
-from drivers.ocpp.v201.screen import message
 from drivers.ocpp.v201.transactions import Transactions, token_in
 
 FIXED_REPLIES: dict[str, Payload] = {
@@ -35,46 +35,28 @@ FIXED_REPLIES: dict[str, Payload] = {
 }
 
 
-class Answers201:
-    def __init__(self, station: Station, desk: Desk) -> None:
-        self._station, self._desk = station, desk
-        self._transactions = Transactions(station, desk)
-        self._immediate: dict[str, Callable[[Payload], Payload]] = {
-            "Authorize": self._authorize,
-            "BootNotification": self._boot,
-            "Heartbeat": self._heartbeat,
-            "MeterValues": self._meter_values,
-            "NotifyEVChargingNeeds": self._needs,
-            "NotifyReport": self._report,
-            "StatusNotification": self._status,
-        }
+class Answers201(CommonAnswers):
+    VERSION = "2.0.1"
 
-    def is_boot(self, call: Call) -> bool:
-        return call.action == "BootNotification"
+    def __init__(self, station: Station, desk: Desk) -> None:
+        super().__init__(station, desk, FIXED_REPLIES)
+        self._transactions = Transactions(station, desk)
+        self._handlers |= {"NotifyEVChargingNeeds": self._needs, "NotifyReport": self._report}
 
     async def answer(self, call: Call, after_reply: ExitStack) -> Payload:
-        if handler := self._immediate.get(call.action):
-            return handler(call.payload)
         if call.action == "TransactionEvent":
             return await self._transaction_event(call.payload)
-        if call.action in FIXED_REPLIES:
-            return FIXED_REPLIES[call.action]
-        raise CallError("NotImplemented", "OCPP 2.0.1 has no such call from a charger")
+        return await super().answer(call, after_reply)
 
-    def _boot(self, payload: Payload) -> Payload:
-        station, named = self._station, values.first(payload.get("chargingStation"))
-        station.journal.forget_plugs()
+    def _take_boot(self, payload: Payload) -> None:
+        station, named = self._station, values.part(payload, "chargingStation")
+        station.plugs.forget()
         station.identify(
             vendor=named.get("vendorName"),
             model=named.get("model"),
             serial=named.get("serialNumber"),
             firmware=named.get("firmwareVersion"),
         )
-        interval_s = max(1, round(station.settings.heartbeat_s))
-        return {"status": "Accepted", "interval": interval_s, **self._heartbeat(payload)}
-
-    def _heartbeat(self, _: Payload) -> Payload:
-        return {"currentTime": values.timestamp(self._station.clock.now())}
 
     def _authorize(self, payload: Payload) -> Payload:
         token = token_in(payload)
@@ -103,8 +85,8 @@ class Answers201:
         if values.integer(payload.get("evseId")) == 0:
             station.faulted = word == "faulted"
         elif connector := station.connectors.get(self._transactions.evse(payload.get("evseId")) or 0):
-            station.journal.note_plug(connector.number, values.integer(payload.get("connectorId")), word)
-            status = station.journal.status(connector.number)
+            station.plugs.note(connector.number, values.integer(payload.get("connectorId")), word)
+            status = station.plugs.status(connector.number)
             if (status, connector.status) != (Status.PLUGGED, Status.CHARGING):  # Occupied covers both
                 connector.set_status(status)
         return {}

@@ -56,7 +56,7 @@ class Commands201(CommonCommands):
         )
 
     async def unlock(self, connector: int) -> None:
-        place = {"evseId": connector, "connectorId": self._station.journal.plug(connector)}
+        place = {"evseId": connector, "connectorId": self._station.plugs.last_used(connector)}
         await self._demand("UnlockConnector", place, success="unlocked")
 
     async def reserve(self, connector: int, reservation_id: int, token: str, until: datetime) -> None:
@@ -93,7 +93,7 @@ class Commands201(CommonCommands):
 
     async def _request_status(self) -> None:
         for evse in self._station.connectors:
-            for plug in self._station.journal.plugs(evse):
+            for plug in self._station.plugs.of(evse):
                 place = {"id": evse, "connectorId": plug}
                 await self._demand("TriggerMessage", {"requestedMessage": "StatusNotification", "evse": place})
 

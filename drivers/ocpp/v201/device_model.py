@@ -10,6 +10,11 @@ from drivers.ocpp.link import Link
 from drivers.ocpp.station import Station
 
 
+def variable_name(item: Payload) -> str:
+    """As "component.variable", in lower case."""
+    return ".".join(values.word(values.part(item, key).get("name")) for key in ("component", "variable"))
+
+
 class Variable(NamedTuple):
     component: str
     name: str
@@ -19,8 +24,7 @@ class Variable(NamedTuple):
         return {"component": {"name": self.component}, "variable": {"name": self.name}}
 
     def is_in(self, item: Payload) -> bool:
-        named = tuple(values.word(values.first(item.get(key)).get("name")) for key in ("component", "variable"))
-        return named == (self.component.lower(), self.name.lower())
+        return variable_name(item) == f"{self.component}.{self.name}".lower()
 
 
 RATE_UNIT = Variable("SmartChargingCtrlr", "RateUnit")
@@ -51,7 +55,7 @@ class DeviceModel:
         reply = await self._link.call(
             "SetVariables", {"setVariableData": [variable.address | {"attributeValue": value}]}
         )
-        if not (result := values.first(reply.get("setVariableResult"))):
+        if not (result := values.part(reply, "setVariableResult")):
             raise NotConfirmed(f"{variable.name} was answered with no result")
         check_change(self._station, variable.name, result.get("attributeStatus"))
 

@@ -23,7 +23,7 @@ def plain(meter_values: object, context: str | None = None) -> list[Payload]:
 
 
 def _plain(item: Payload) -> Payload:
-    measure = values.first(item.get("unitOfMeasure"))
+    measure = values.part(item, "unitOfMeasure")
     value, exponent = values.number(item.get("value")), values.integer(measure.get("multiplier") or 0)
     if value is None or exponent is None or abs(exponent) > LARGEST_MULTIPLIER:
         return item | {"value": None}

@@ -2,7 +2,6 @@
 
 from drivers.api import CarNeed
 from drivers.ocpp import values
-from drivers.ocpp.charge_level import share
 from drivers.ocpp.frames import Payload
 from drivers.ocpp.station import Station
 
@@ -10,15 +9,15 @@ LARGEST_BATTERY_WH = 2_000_000
 
 
 def car_need(station: Station, evse: int, payload: Payload) -> CarNeed:
-    needs = values.first(payload.get("chargingNeeds"))
-    asked = values.first(needs.get("acChargingParameters")) | values.first(needs.get("dcChargingParameters"))
+    needs = values.part(payload, "chargingNeeds")
+    asked = values.part(needs, "acChargingParameters") | values.part(needs, "dcChargingParameters")
     return CarNeed(
         station.settings.id,
         evse,
         energy_kwh=_kwh(asked.get("energyAmount")),
         departure=station.instant(needs.get("departureTime")),
-        soc=share(asked.get("stateOfCharge")),
-        target_soc=share(asked.get("fullSoC")),
+        soc=values.share(asked.get("stateOfCharge")),
+        target_soc=values.share(asked.get("fullSoC")),
         battery_kwh=_kwh(asked.get("evEnergyCapacity")),
     )
 

@@ -4,11 +4,10 @@ from datetime import datetime
 
 from drivers.api import CarNeed, Desk, Receipt, Register, Status, TransactionEvent
 from drivers.ocpp import values
-from drivers.ocpp.charge_level import charge_level
 from drivers.ocpp.charger_clock import LIVE_S
 from drivers.ocpp.frames import Payload
-from drivers.ocpp.station import Connector, Sample, Station
-from drivers.ocpp.v16.meter_values import samples
+from drivers.ocpp.meter_values import Sample, charge_level, samples
+from drivers.ocpp.station import Connector, Station
 from drivers.ocpp.v201.meter_values import BEGIN, END, plain
 
 UNDER_WAY = {"charging": Status.CHARGING, "suspendedev": Status.PLUGGED, "suspendedevse": Status.PLUGGED}
@@ -16,7 +15,7 @@ STATUSES = UNDER_WAY | {"evconnected": Status.PLUGGED}
 
 
 def token_in(payload: Payload) -> str | None:
-    return values.text(values.first(payload.get("idToken")).get("idToken"))
+    return values.text(values.part(payload, "idToken").get("idToken"))
 
 
 class Transactions:
@@ -33,15 +32,15 @@ class Transactions:
         return number
 
     async def take(self, payload: Payload) -> Receipt | None:
-        station, journal = self._station, self._station.journal
-        info, evse = values.first(payload.get("transactionInfo")), values.first(payload.get("evse"))
+        station, order = self._station, self._station.event_order
+        info, evse = values.part(payload, "transactionInfo"), values.part(payload, "evse")
         if (transaction := values.text(info.get("transactionId"))) is None:
             station.log.warn("sent a TransactionEvent without a transactionId")
             return None
         sequence, state = values.integer(payload.get("seqNo")), values.word(info.get("chargingState"))
         kind, at = values.word(payload.get("eventType")), station.instant(payload.get("timestamp"))
         # What was recorded offline says nothing about the charger's clock, or about the present.
-        is_recent = payload.get("offline") not in (True, "true") and journal.ahead_by(transaction, sequence) > 0
+        is_recent = payload.get("offline") not in (True, "true") and order.ahead_by(transaction, sequence) > 0
         written_s = station.written_s(at) if is_recent else None
         metered = plain(payload.get("meterValue"))
         sampled = samples(metered, station.settings)
@@ -62,9 +61,9 @@ class Transactions:
             )
         )
         if kind == "started" and receipt.is_new:  # some chargers count their ids from 1 after every boot
-            journal.forget(transaction)
-        ahead_by = journal.ahead_by(transaction, sequence)
-        journal.note(transaction, sequence)
+            order.forget(transaction)
+        ahead_by = order.ahead_by(transaction, sequence)
+        order.note(transaction, sequence)
         if ahead_by > 1:
             station.log.warn("left a gap in the events of a transaction; they are taken if they come later")
         if connector := station.connectors.get(receipt.connector or 0):
@@ -72,7 +71,7 @@ class Transactions:
                 self._end(connector, transaction)
             elif receipt.is_current and ahead_by > 0:
                 connector.transaction = transaction
-                journal.use_plug(connector.number, values.integer(evse.get("connectorId")))
+                station.plugs.use(connector.number, values.integer(evse.get("connectorId")))
                 self._follow(connector, STATUSES.get(state), sampled, at, written_s)
                 if (soc := charge_level(metered)) is not None:
                     self._desk.need(CarNeed(station.settings.id, connector.number, soc=soc))

@@ -8,7 +8,7 @@ from drivers.ocpp.common_commands import demand
 from drivers.ocpp.display import Display, Showing
 from drivers.ocpp.frames import Call, Payload
 
-VENDOR = "org.openchargealliance.costmsg"
+COST_VENDOR = "org.openchargealliance.costmsg"
 SUPPORT_KEY = "CustomDisplayCostAndPrice"
 TEXT_LENGTH = 300  # a configuration value holds 500 characters
 
@@ -56,7 +56,7 @@ class Display16(Display):
 
     async def _send(self, message_id: str, data: Payload) -> None:
         await demand(
-            self._link, "DataTransfer", {"vendorId": VENDOR, "messageId": message_id, "data": frames.encode(data)}
+            self._link, "DataTransfer", {"vendorId": COST_VENDOR, "messageId": message_id, "data": frames.encode(data)}
         )
 
 

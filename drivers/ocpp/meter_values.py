@@ -1,6 +1,7 @@
-"""From a list of MeterValue objects to samples. A bad value is skipped, not its message."""
+"""From a list of MeterValue objects, in the words of 1.6, to samples. A bad value is skipped, not its message."""
 
 from collections import defaultdict
+from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
@@ -8,7 +9,6 @@ from drivers.api import PerPhase
 from drivers.ocpp import values
 from drivers.ocpp.frames import Payload
 from drivers.ocpp.settings import StationSettings
-from drivers.ocpp.station import Sample
 
 ENERGY, POWER, CURRENT = "energy.active.import.register", "power.active.import", "current.import"
 SCALES = {ENERGY: {"": 1, "wh": 1, "kwh": 1000}, POWER: {"": 1, "w": 1, "kw": 1000}, CURRENT: {"": 1, "a": 1}}
@@ -19,6 +19,16 @@ LOCATIONS = ("outlet", "cable", "inlet", "body")  # the best first; what the car
 ByPhase = dict[int, Decimal | None]  # None where a value was sent that cannot be read
 
 
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """What a connector's meter showed at one time."""
+
+    at: datetime | None  # by the charger's clock
+    energy_wh: int | None
+    currents_a: PerPhase | None
+    power_kw: float | None
+
+
 def samples(meter_values: object, settings: StationSettings) -> list[Sample]:
     """In the order sent. Some chargers spread one instant over several entries, so those are joined."""
     by_time: defaultdict[datetime | None, list[Payload]] = defaultdict(list)
@@ -27,6 +37,13 @@ def samples(meter_values: object, settings: StationSettings) -> list[Sample]:
             entry.get("sampledValue")
         )
     return [_sample(at, sampled, settings) for at, sampled in by_time.items()]
+
+
+def charge_level(meter_values: object) -> float | None:
+    """The car's last state of charge among them, from 0 to 1."""
+    sampled = (item for entry in values.objects(meter_values) for item in values.objects(entry.get("sampledValue")))
+    levels = [values.share(item.get("value")) for item in sampled if values.word(item.get("measurand")) == "soc"]
+    return levels[-1] if levels else None
 
 
 def _sample(at: datetime | None, sampled: list[Payload], settings: StationSettings) -> Sample:
