@@ -23,9 +23,9 @@ log = logging.getLogger(__name__)
 class Plant:
     def __init__(self, controller: Controller, modbus: ModbusNetwork, recorder: Recorder) -> None:
         self._controller, self._recorder = controller, recorder
-        config, poll_s = controller.config, controller.config.control.cycle_s
+        config, poll_s, energy = controller.config, controller.config.control.cycle_s, modbus.energy
         self.inverters: dict[str, Inverter] = {
-            each.id: modbus.inverter(each.id, each.model, each.url, each.unit, each.max_kw, poll_s, each.settings)
+            each.id: energy.inverter(each.id, each.model, each.url, each.unit, each.max_kw, poll_s, each.settings)
             for each in config.solar
         }
         self.batteries: dict[str, Battery] = {}
@@ -37,7 +37,7 @@ class Plant:
                 log.warning("battery %s is of another model now, so its earlier settings are not restored", each.id)
                 recorder.remember(_key(each.id), None)
             saved = stored.get("settings") if stored.get("make") == make else None
-            self.batteries[each.id] = modbus.battery(
+            self.batteries[each.id] = energy.battery(
                 each.id, each.model, each.url, each.unit, each.max_kw, poll_s, saved, each.settings
             )
         self._orders: dict[str, asyncio.Queue[Callable[[], Awaitable[None]]]] = {

@@ -8,8 +8,8 @@ from drivers.clock import Clock
 from drivers.modbus.maps import DeviceMap, Quantity, models
 from drivers.modbus.maps.points import CURRENTS, SETPOINTS, VOLTAGES
 from drivers.modbus.measurement import LEAST_V, MOST_V, as_wired
-from drivers.modbus.reader import Ask, Reader, as_text, check_model
-from drivers.modbus.registers import Value, Values, number
+from drivers.modbus.reader import Ask, Reader, check_model
+from drivers.modbus.registers import Value, Values, as_text, number
 from drivers.modbus.requests import ModbusFault, NoAnswer, NoConnection, Refused, WrongModel, read_request
 from drivers.modbus.unit import Unit
 from drivers.modbus.url import SerialUrl

@@ -1,23 +1,18 @@
 """All of a site's Modbus devices."""
 
-import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 
 from drivers.api import Grant, Meter
 from drivers.clock import Clock
-from drivers.energy import SavedSettings
 from drivers.modbus.bus import Bus
 from drivers.modbus.charger import ModbusCharger
-from drivers.modbus.energy.battery import BatteryDriver
 from drivers.modbus.energy.catalogue import energy_models
-from drivers.modbus.energy.factory import EnergyFactory, Settings
-from drivers.modbus.energy.inverter import SunSpecInverter
+from drivers.modbus.energy.factory import EnergyFactory
 from drivers.modbus.maps import DeviceMap, map_of
 from drivers.modbus.meter import ModbusMeter
+from drivers.modbus.polls import Polls
 from drivers.modbus.unit import Unit
 from drivers.modbus.url import parse_url
-
-Poll = Callable[[], Awaitable[object]]
 
 
 class ModbusNetwork:
@@ -25,10 +20,10 @@ class ModbusNetwork:
 
     def __init__(self, clock: Clock, voltage_v: float = 230) -> None:
         self._clock = clock
-        self._energy = EnergyFactory(self._unit, clock, voltage_v)
         self._buses: dict[str, Bus] = {}
         self._stations: dict[tuple[str, int], Unit] = {}  # whose connectors share a unit id
-        self._polls: list[tuple[Poll, float]] = []
+        self._polls = Polls(clock)
+        self.energy = EnergyFactory(self._unit, self._polls, clock, voltage_v)
         self.unpolled: set[str] = set()  # chargers whose watchdog `stationd probe` is letting run out
 
     def charger(
@@ -58,49 +53,22 @@ class ModbusNetwork:
             if name not in self.unpolled:
                 await charger.poll()
 
-        self._polls.append((poll, poll_s))
+        self._polls.add(poll, poll_s)
         return charger
 
     def meter(
         self, name: str, model: str | DeviceMap, url: str, unit: int, poll_s: float, on_reading: Callable[[], None]
     ) -> Meter:
         if isinstance(model, str) and model in energy_models():
-            found = self._energy.meter(name, model, url, unit, on_reading)
-            self._polls.insert(0, (found.poll, poll_s))
-            return found
+            return self.energy.meter(name, model, url, unit, poll_s, on_reading)
         meter = ModbusMeter(name, self._unit(url, unit, map_of(model, "meter")), self._clock, on_reading)
-        self._polls.insert(0, (meter.poll, poll_s))
+        self._polls.add(meter.poll, poll_s, first=True)
         return meter
-
-    def inverter(
-        self, name: str, model: str, url: str, unit: int, rated_kw: float, poll_s: float, settings: Settings = None
-    ) -> SunSpecInverter:
-        inverter = self._energy.inverter(name, model, url, unit, rated_kw, settings)
-        self._polls.append((inverter.poll, poll_s))
-        return inverter
-
-    def battery(
-        self,
-        name: str,
-        model: str,
-        url: str,
-        unit: int,
-        rated_kw: float,
-        poll_s: float,
-        saved_settings: SavedSettings | None = None,
-        settings: Settings = None,
-    ) -> BatteryDriver:
-        battery = self._energy.battery(name, model, url, unit, rated_kw, saved_settings, settings)
-        self._polls.append((battery.poll, poll_s))
-        return battery
 
     async def run(self) -> None:
         """Poll until cancelled, then close. A device's fault shows in its readings and the log, and never here."""
         try:
-            async with asyncio.TaskGroup() as tasks:
-                for poll, poll_s in self._polls:
-                    tasks.create_task(self._repeat(poll, poll_s))
-                await asyncio.Event().wait()
+            await self._polls.run()
         finally:
             for bus in self._buses.values():
                 bus.stop()
@@ -113,12 +81,3 @@ class ModbusNetwork:
         if unit_id in bus.misses:
             raise ValueError(f"two devices are unit {unit_id} at {url.place}: give each a unit id of its own")
         return Unit(bus, unit_id, device, self._clock)
-
-    async def _repeat(self, poll: Poll, poll_s: float) -> None:
-        due_s = self._clock.monotonic()
-        while True:
-            await poll()
-            now_s = self._clock.monotonic()
-            # After an overrun one poll follows at once. The others that were missed are not made up.
-            due_s += poll_s * max(1.0, (now_s - due_s) // poll_s)
-            await asyncio.sleep(max(0.0, due_s - now_s))

@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable, Collection
 
 from drivers.clock import Clock
 from drivers.modbus.maps import Block, DeviceMap, Quantity
-from drivers.modbus.registers import BlockCodec, Value
+from drivers.modbus.registers import BlockCodec, Value, as_text
 from drivers.modbus.requests import ExceptionCode, Refused, Request, WrongModel, read_request
 
 Ask = Callable[[Request], Awaitable[bytes]]
@@ -57,7 +57,3 @@ async def check_model(device: DeviceMap, ask: Ask, clock: Clock) -> None:
     shown = (await Reader(device.title, device, device.requests([Quantity.MODEL]), clock).read(ask)).get(Quantity.MODEL)
     if shown is not None and not device.model.pattern.fullmatch(as_text(shown)):
         raise WrongModel(f"its model code is {as_text(shown)!r}, which is not that of the {device.title}")
-
-
-def as_text(value: Value) -> str:
-    return "".join(filter(str.isprintable, value)) if isinstance(value, str) else str(round(value))

@@ -4,7 +4,8 @@ import math
 import struct
 from collections.abc import Mapping
 
-from drivers.modbus.maps import Block, DeviceMap, Point, Quantity
+from drivers.modbus.maps import Block, DeviceMap, Point, Quantity, Write
+from drivers.modbus.requests import Request, write_request
 
 Value = float | str
 Values = Mapping[Quantity, Value]  # a point that is not available is absent
@@ -17,6 +18,10 @@ _STRUCTS = {name: struct.Struct(f">{code}") for name, code in _FORMATS.items()}
 def number(values: Values, quantity: Quantity) -> float | None:
     value = values.get(quantity)
     return None if isinstance(value, str) else value
+
+
+def as_text(value: Value) -> str:
+    return "".join(filter(str.isprintable, value)) if isinstance(value, str) else str(round(value))
 
 
 class PointCodec:
@@ -82,6 +87,13 @@ class BlockCodec:
             elif codec.missing:
                 data[place] = codec.missing
         return bytes(data)
+
+
+def written(device: DeviceMap, write: Write, value: float) -> tuple[Request, float]:
+    """The request, and the value that the device then holds: never more than `value`."""
+    codec = PointCodec(device, write)
+    data = codec.encode(min(value, write.most or math.inf, write.largest))
+    return write_request(write.function, write.address, data), float(codec.decode(data) or 0.0)
 
 
 def _swap_words(data: bytes) -> bytes:

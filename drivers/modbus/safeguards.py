@@ -4,22 +4,15 @@ import math
 from contextlib import suppress
 
 from drivers.clock import Clock
-from drivers.modbus.maps import DeviceMap, Quantity, Write
+from drivers.modbus.maps import DeviceMap, Quantity
 from drivers.modbus.maps.points import SAFEGUARDS
 from drivers.modbus.reader import Reader
-from drivers.modbus.registers import PointCodec, Values, number
-from drivers.modbus.requests import Refused, Request, write_request
+from drivers.modbus.registers import Values, number, written
+from drivers.modbus.requests import Refused
 from drivers.modbus.turns import Urgency
 from drivers.modbus.unit import Unit
 
 CHECK_S = 30.0  # a quick reboot can pass unnoticed between two polls
-
-
-def written(device: DeviceMap, write: Write, value: float) -> tuple[Request, float]:
-    """The request, and the value that the device then holds: never more than `value`."""
-    codec = PointCodec(device, write)
-    data = codec.encode(min(value, write.most or math.inf, write.largest))
-    return write_request(write.function, write.address, data), float(codec.decode(data) or 0.0)
 
 
 class Safeguards:

@@ -9,9 +9,8 @@ from drivers.modbus.connection import Connection
 from drivers.modbus.maps import DeviceMap, Quantity, State
 from drivers.modbus.maps.points import READ_BACK
 from drivers.modbus.reader import Reader
-from drivers.modbus.registers import Values, number
+from drivers.modbus.registers import Values, number, written
 from drivers.modbus.requests import ModbusFault, Request
-from drivers.modbus.safeguards import written
 from drivers.modbus.turns import Urgency
 from drivers.modbus.unit import Unit
 

@@ -4,14 +4,15 @@ import math
 from collections.abc import Callable
 
 from drivers.modbus.energy.catalogue import EnergyPoint, Table, profile_of, tables
-from drivers.modbus.energy.discovery import END, HEADER, MARKER
 from drivers.modbus.energy.points import LARGEST_FACTOR
+from drivers.modbus.energy.sunspec_link import END, HEADER, MARKER
 from drivers.modbus.requests import ExceptionCode, Refused
 from simulator.battery import Battery
 from simulator.inverter import Inverter
 from simulator.wire.energy_registers import EnergyDevice, Registers, Shown, shown, split
 from simulator.wire.modbus_devices import MeterValues
 
+BASE_ADDRESS = 40000
 FINEST_FACTOR = -2
 LARGEST_COUNT = {"int16": 0x7FFF, "uint16": 0xFFFE, "acc32": 0xFFFFFFFE}
 SLEEPING, PRODUCING = 2, 4
@@ -27,12 +28,10 @@ class SimulatedSunSpec(EnergyDevice):
         meter: Callable[[], MeterValues] | None = None,
         inverter: Inverter | None = None,
         battery: Battery | None = None,
-        base: int = 40000,
-        floats: bool = False,
     ) -> None:
         super().__init__("sunspec", meter)
-        self._profile, self._inverter, self._battery, self._base = profile_of(model), inverter, battery, base
-        self._meter_model = "213" if floats or self._profile.float_order == "low-first" else "203"
+        self._profile, self._inverter, self._battery = profile_of(model), inverter, battery
+        self._meter_model = "213" if self._profile.float_order == "low-first" else "203"
         self.controls: dict[str, float] = {  # one that is taken out is not implemented
             "WMaxLimPct": 100,
             "WMaxLimPct_WinTms": 0,
@@ -48,10 +47,10 @@ class SimulatedSunSpec(EnergyDevice):
 
     def registers(self) -> Registers:
         data = b"".join(self._model(name, values) for name, values in self._models().items())
-        return split(self._base, MARKER + data + END.to_bytes(2) + bytes(2))
+        return split(BASE_ADDRESS, MARKER + data + END.to_bytes(2) + bytes(2))
 
     def store(self, address: int, data: bytes) -> None:
-        origin = self._base + 2
+        origin = BASE_ADDRESS + 2
         writable: dict[int, tuple[str, str, EnergyPoint]] = {}
         for model in self._models():
             table = tables("sunspec")[model]

@@ -28,7 +28,7 @@ async def test_one_gx_is_grid_meter_and_battery_and_its_setpoint_aims_at_the_gri
     gx = Literal(dict(GX))
     async with site({100: gx}, voltage_v=120) as (network, url):
         grid = await polled(meter(network, url, "victron-gx", 100))
-        store = network.battery("store", "victron-gx", url, 100, 5, 1)
+        store = network.energy.battery("store", "victron-gx", url, 100, 5, 1)
         reading = await polled(store)
         assert (grid.currents_a, grid.power_kw, reading.soc, reading.power_kw) == ((20, -10, 5), 1.8, 0.81, -0.5)
         await store.set_power(-3)  # 1800 - 3000 + 500 = -700 W
@@ -42,7 +42,7 @@ async def test_one_gx_is_grid_meter_and_battery_and_its_setpoint_aims_at_the_gri
 async def test_mode_3_shares_the_power_among_the_phases():
     gx, vebus = Literal(dict(GX)), Literal({37: 0, 40: 0, 41: 0})
     async with site({100: gx, 227: vebus}) as (network, url):
-        await network.battery("store", "victron-gx", url, 100, 3, 1, settings=MODE_3).set_power(-50)
+        await network.energy.battery("store", "victron-gx", url, 100, 3, 1, settings=MODE_3).set_power(-50)
         assert gx.writes == ["06 0b 56 00 03"]
         assert vebus.writes[-3:] == ["06 00 25 fc 18", "06 00 28 fc 18", "06 00 29 fc 18"]
 
@@ -60,7 +60,7 @@ async def test_mode_3_shares_the_power_among_the_phases():
 async def test_a_gx_that_cannot_be_steered_is_left_alone_and_the_cause_is_named(words, settings, cause):
     gx = Literal(dict(words))
     async with site({100: gx}) as (network, url):
-        store = network.battery("store", "victron-gx", url, 100, 5, 1, settings=settings)
+        store = network.energy.battery("store", "victron-gx", url, 100, 5, 1, settings=settings)
         assert cause in await store.diagnose()
         with pytest.raises(NotConfirmed, match=cause):
             await store.set_power(1)
@@ -74,7 +74,7 @@ async def test_a_stream_of_setpoints_spares_the_flash(settings, flash_writes):
     battery = Battery(10, 5, 5, site_load_kw=1.5)
     gx = SimulatedGx(battery=battery)
     async with site({100: gx, 227: SimulatedVeBus(gx)}) as (network, url):
-        store = network.battery("store", "victron-gx", url, 100, 5, 1, settings=settings)
+        store = network.energy.battery("store", "victron-gx", url, 100, 5, 1, settings=settings)
         for power_kw in range(-4, 5):
             await store.set_power(power_kw)
             assert battery.power_kw == pytest.approx(power_kw, abs=0.005)
@@ -88,7 +88,7 @@ async def test_a_setpoint_that_lapses_after_ten_seconds_holds_when_refreshed_and
     battery = Battery(10, 5, 5)
     gx = SimulatedGx(battery=battery)
     async with site({100: gx, 227: SimulatedVeBus(gx, lapse_s=10)}) as (network, url):
-        store = network.battery("store", "victron-gx", url, 100, 5, 1, settings=MODE_3)
+        store = network.energy.battery("store", "victron-gx", url, 100, 5, 1, settings=MODE_3)
         for _ in range(10):
             await store.set_power(3)
             await run_for(store.refresh_s, battery)
@@ -107,13 +107,13 @@ async def test_a_single_phase_victron_gets_its_own_mode_back_even_after_a_crash(
     gx = SimulatedGx(battery=Battery(10, 5, 5), ess_mode=mode)
     devices, settings = {100: gx, 227: SimulatedVeBus(gx, phases=1)}, MODE_3 | {"vebus_phases": 1}
     async with site(devices) as (network, url):
-        store = network.battery("store", "victron-gx", url, 100, 5, 1, settings=settings)
+        store = network.energy.battery("store", "victron-gx", url, 100, 5, 1, settings=settings)
         await polled(store)
         stored = json.dumps(store.saved_settings)
         await store.set_power(2)
     assert gx.ess_mode == 3
     async with site(devices) as (network, url):
-        store = network.battery("store", "victron-gx", url, 100, 5, 1, json.loads(stored), settings)
+        store = network.energy.battery("store", "victron-gx", url, 100, 5, 1, json.loads(stored), settings)
         await polled(store)
         await store.hand_back()
     assert gx.ess_mode == mode
@@ -123,7 +123,10 @@ async def test_a_single_phase_victron_gets_its_own_mode_back_even_after_a_crash(
 async def test_when_the_controller_falls_silent_a_hybrid_inverter_keeps_only_the_lasting_limit():
     inverter, battery = Inverter(10, available_kw=9), Battery(10, 5, 4, site_load_kw=1)
     async with site({1: SimulatedSunSpec(inverter=inverter, battery=battery)}) as (network, url):
-        roof, store = network.inverter("roof", "sunspec", url, 1, 10, 1), network.battery("b", "sunspec", url, 1, 5, 1)
+        roof, store = (
+            network.energy.inverter("roof", "sunspec", url, 1, 10, 1),
+            network.energy.battery("b", "sunspec", url, 1, 5, 1),
+        )
         for power_kw in (3, 0, -2):
             await store.set_power(power_kw)
             assert (await polled(store)).power_kw == battery.power_kw == power_kw
@@ -164,7 +167,7 @@ async def test_each_model_serves_as_a_grid_meter_in_a_running_network(model):
 async def test_a_wrong_setting_is_named(arguments, cause):
     async with site({}) as (network, url):
         with pytest.raises(ValueError, match=cause):
-            network.battery("store", "victron-gx", url, 100, 5, 1, **arguments)
+            network.energy.battery("store", "victron-gx", url, 100, 5, 1, **arguments)
 
 
 def test_a_battery_loses_energy_each_way_and_stops_when_empty():

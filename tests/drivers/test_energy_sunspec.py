@@ -75,7 +75,7 @@ async def test_a_sentinel_is_missing_and_the_rest_of_the_block_is_kept(model):
 async def test_a_factor_that_changes_at_dusk_in_the_middle_of_a_read_gives_no_spike(torn, earlier_reads):
     device = Literal(chain((103, 50, {14: 3000, 15: 0xFFFF})))
     async with site({1: device}) as (network, url):
-        roof = network.inverter("roof", "sunspec", url, 1, 10, 1)
+        roof = network.energy.inverter("roof", "sunspec", url, 1, 10, 1)
         assert (await polled(roof)).power_kw == pytest.approx(0.3)
         device.script = [{}] * earlier_reads + [torn, {40016: 30000, 40017: 0xFFFE}]
         assert [(await polled(roof)).power_kw for _ in range(2)] == pytest.approx([0.3, 0.3])
@@ -86,7 +86,7 @@ async def test_a_factor_that_changes_at_dusk_in_the_middle_of_a_read_gives_no_sp
 async def test_an_inverter_that_wakes_with_an_empty_counter_books_no_lifetime_of_energy():
     device = Literal(chain(INVERTER))
     async with site({1: device}) as (network, url):
-        roof, totals = network.inverter("roof", "sunspec", url, 1, 10, 1), []
+        roof, totals = network.energy.inverter("roof", "sunspec", url, 1, 10, 1), []
         for high, low in [(1, 0x86A0), (0, 0), (0, 3), (1, 0x8696), (0x7000, 0), (1, 0x86A5)]:
             device.words |= {40026: high, 40027: low}
             totals.append((await polled(roof)).energy_wh)
@@ -106,7 +106,7 @@ def test_a_new_counter_is_believed_once_it_persists_and_the_total_carries_on():
 async def test_a_lasting_curtailment_clears_the_timeout_first_and_is_written_once():
     device = Literal(chain(INVERTER, LIMITS))  # model 123 starts at 40054, 0x9c76
     async with site({1: device}) as (network, url):
-        roof = network.inverter("roof", "sunspec", url, 1, 10, 1)
+        roof = network.energy.inverter("roof", "sunspec", url, 1, 10, 1)
         assert ((await polled(roof)).power_kw, roof.reading().limit_kw) == (7.5, None)
         for _ in range(3):
             await roof.curtail(4.259, lapses=False)
@@ -120,7 +120,7 @@ async def test_an_inverter_that_keeps_its_timeout_does_not_confirm_a_lasting_lim
     device.read_only = {40061}
     async with site({1: device}) as (network, url):
         with pytest.raises(NotConfirmed, match="RvrtTms = 60"):
-            await network.inverter("roof", "sunspec", url, 1, 10, 1).curtail(4, lapses=False)
+            await network.energy.inverter("roof", "sunspec", url, 1, 10, 1).curtail(4, lapses=False)
 
 
 @pytest.mark.modbus(20)
@@ -129,7 +129,7 @@ async def test_a_battery_is_charged_and_then_handed_back_as_its_owner_had_it():
     device = Literal(chain(STORAGE, BATTERY))
     found = dict(device.words)
     async with site({1: device}) as (network, url):
-        store = network.battery("store", "sunspec", url, 1, 5, 1)
+        store = network.energy.battery("store", "sunspec", url, 1, 5, 1)
         reading = await polled(store)
         assert (reading.soc, reading.power_kw, store.has_watchdog) == (pytest.approx(0.615), 2.0, True)
         await store.set_power(2.5)
@@ -145,7 +145,7 @@ async def test_a_battery_that_drops_its_timeout_is_known_to_have_no_watchdog():
     device = Literal(chain(STORAGE, BATTERY))
     device.read_only = {40017}
     async with site({1: device}) as (network, url):
-        store = network.battery("store", "sunspec", url, 1, 5, 1, settings={"battery_positive": "charging"})
+        store = network.energy.battery("store", "sunspec", url, 1, 5, 1, settings={"battery_positive": "charging"})
         with pytest.raises(NotConfirmed, match="no watchdog"):
             await store.set_power(1)
         assert (await polled(store)).power_kw == -2.0
@@ -183,8 +183,8 @@ async def test_a_shuffled_chain_is_always_read_and_a_garbled_one_never_crashes_a
         for at in random.sample(telling, 5 * garbled):
             words[at] = random.choice([0, 1, 103, 124, 203, 0x7FFF, 0x8000, 0xFFFE, 0xFFFF, random.getrandbits(16)])
         async with site({1: Literal(words)}) as (network, url):
-            grid, roof = meter(network, url), network.inverter("roof", "sunspec", url, 1, 10, 1)
-            store = network.battery("store", "sunspec", url, 1, 5, 1)
+            grid, roof = meter(network, url), network.energy.inverter("roof", "sunspec", url, 1, 10, 1)
+            store = network.energy.battery("store", "sunspec", url, 1, 5, 1)
             works = [await driver.poll() for driver in (grid, roof, store)]
             found += all(works)
             for driver, polls in zip((grid, roof, store), works, strict=True):

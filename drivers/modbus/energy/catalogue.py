@@ -6,17 +6,15 @@ from collections.abc import Mapping
 from importlib import resources
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import Field, ValidationError
+
+from drivers.modbus.maps.points import Strict
 
 Family = Literal["sunspec", "victron"]
 PointType = Literal["int16", "uint16", "int32", "acc32", "float32", "string"]
 
 
-class _Strict(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-
-class EnergyPoint(_Strict):
+class EnergyPoint(Strict):
     at: int
     type: PointType
     length: int | None = None  # of a string, in registers
@@ -29,7 +27,7 @@ class EnergyPoint(_Strict):
         return self.at + (self.length or (2 if self.type.endswith("32") else 1))
 
 
-class Table(_Strict):
+class Table(Strict):
     length: int = 0  # of a SunSpec model
     points: Mapping[str, EnergyPoint]
 
@@ -46,7 +44,7 @@ class Table(_Strict):
         return sorted({point.factor for point in self.points.values() if point.factor is not None})
 
 
-class Profile(_Strict):
+class Profile(Strict):
     """What vendors and installations differ in."""
 
     family: Family

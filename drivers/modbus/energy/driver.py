@@ -7,7 +7,6 @@ from contextlib import asynccontextmanager
 from typing import Generic, TypeVar
 
 from drivers.api import NotConfirmed
-from drivers.modbus.energy.discovery import BASES, SunSpecLink
 from drivers.modbus.energy.link import Link
 from drivers.modbus.health import Health
 from drivers.modbus.requests import ModbusFault, NoAnswer, Refused
@@ -46,22 +45,17 @@ class EnergyDriver(ABC, Generic[Reading]):
         return True
 
     async def identity(self) -> dict[str, str]:
-        if isinstance(self._link, SunSpecLink):
-            return await self._link.identity()
-        await self._link.read("grid")
-        return {"maker": "Victron Energy", "model": "GX"}
+        return await self._link.identity()
 
     async def diagnose(self) -> str | None:
         """The likely cause of a failure, or None if all is well."""
-        sunspec = isinstance(self._link, SunSpecLink)
-        hint = "Modbus is switched on and has no other client" if sunspec else "Modbus TCP is on and the unit is 100"
         silence = None
-        for _ in BASES if sunspec else range(1):
+        for _ in range(self._link.TRIES):
             try:
                 async with self._busy:
                     return await self._doubt(await self._read())
             except NoAnswer as fault:
-                silence = silence or f"{fault}; check the url, and that {hint}"
+                silence = silence or f"{fault}; check the url, and that {self._link.IF_SILENT}"
             except Refused as fault:
                 return f"it answers with {fault}: the model or the unit id is probably wrong"
             except ModbusFault as fault:

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from drivers.energy import InverterReading
 from drivers.modbus.energy.counter import HEADROOM, LifetimeCounter
-from drivers.modbus.energy.discovery import SunSpecLink
 from drivers.modbus.energy.driver import EnergyDriver
 from drivers.modbus.energy.points import Sample
+from drivers.modbus.energy.sunspec_link import SunSpecLink
 from drivers.modbus.turns import Urgency
 
 MEASURES, CONTROLS = "103", "123"

@@ -1,25 +1,29 @@
 """Reads and writes one unit's tables. Each request takes its own turn, so nothing here holds up a shared bus."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from typing import ClassVar
 
 from drivers.clock import Clock
-from drivers.modbus.energy.catalogue import Profile, tables
+from drivers.modbus.energy.catalogue import Profile
 from drivers.modbus.energy.points import READ_HOLDING, Sample, Unfit
 from drivers.modbus.requests import WRITE_MANY, read_request, write_request
 from drivers.modbus.turns import Urgency
 from drivers.modbus.unit import Unit
 
 
-class Link:
-    """For tables at fixed addresses."""
+class Link(ABC):
+    IF_SILENT: ClassVar[str]  # what an installer should check
+    TRIES: ClassVar[int]  # the reads that it may take to find the device
 
     def __init__(self, unit: Unit, profile: Profile, clock: Clock) -> None:
         self.unit, self.profile, self.clock = unit, profile, clock
 
-    async def read(self, name: str, urgency: Urgency = Urgency.POLL) -> Sample:
-        table = tables(self.profile.family)[name]
-        data, at_s = await self._registers(table.start, table.end - table.start, urgency)
-        return Sample(table, 0, table.start, data, at_s)
+    @abstractmethod
+    async def read(self, name: str, urgency: Urgency = Urgency.POLL) -> Sample: ...
+
+    @abstractmethod
+    async def identity(self) -> dict[str, str]: ...
 
     async def write(self, seen: Sample, values: Mapping[str, float]) -> None:
         """One request, for points that follow each other, scaled as in `seen`. Stored ones are only ever changed."""

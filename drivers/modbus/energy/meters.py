@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 
 from drivers.api import Measurement
-from drivers.modbus.energy.discovery import SunSpecLink
 from drivers.modbus.energy.driver import EnergyDriver
 from drivers.modbus.energy.link import Link
+from drivers.modbus.energy.sunspec_link import SunSpecLink
 from drivers.modbus.turns import Urgency
 
 MOST_A, LEAST_A = 20_000.0, 1e-9  # floats in the wrong order come out huge or tiny

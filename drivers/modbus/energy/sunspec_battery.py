@@ -5,8 +5,8 @@ from typing import ClassVar
 
 from drivers.energy import BatteryReading, SavedSettings
 from drivers.modbus.energy.battery import BatteryDriver
-from drivers.modbus.energy.discovery import SunSpecLink
 from drivers.modbus.energy.points import Sample, Unfit
+from drivers.modbus.energy.sunspec_link import SunSpecLink
 from drivers.modbus.requests import ExceptionCode, Refused
 
 CONTROLS, MEASURES = "124", "802"

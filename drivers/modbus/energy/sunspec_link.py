@@ -21,6 +21,9 @@ COMMON = {"maker": "Mn", "model": "Md", "version": "Vr", "serial": "SN"}
 
 
 class SunSpecLink(Link):
+    IF_SILENT = "Modbus is switched on and has no other client"
+    TRIES = len(BASES)
+
     def __init__(self, unit: Unit, profile: Profile, clock: Clock) -> None:
         super().__init__(unit, profile, clock)
         self._bases = deque(BASES)
