@@ -9,8 +9,8 @@ from controller.core.cycle import Visit
 from controller.core.session import Session
 from controller.core.site import Site
 from policies.api import PastVisit
-from policies.guess import Guess
-from policies.habits import Arrival, Habits
+from policies.needs.guess import Guess
+from policies.needs.habits import Arrival, Habits
 
 HOUR = timedelta(hours=1)
 STILL_DRAWING_KWH = 1.0  # is expected of a car that has outdone all like it

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from controller.network.sites import Site
-from policies.demand import hour_of, suiting_elasticity
+from policies.demand_curve import suiting_elasticity
+from policies.hours import usual_hour
 from policies.network.forecast import Forecaster, features
 from policies.network.prices import joint_prices
 from policies.programme import Unsolved
@@ -42,7 +43,7 @@ class Pricing:
         for group in self._groups():
             sales, prices = np.array([hours.get(name, (math.nan, math.nan)) for name in group]).T
             if group in self._models and np.isfinite(sales).all():
-                self._models[group].note(hour_of(began), prices, sales)
+                self._models[group].note(usual_hour(began), prices, sales)
                 changed[group] = self._models[group].saved()
         return changed
 
@@ -81,7 +82,7 @@ class Pricing:
         if group not in self._models:
             self._models[group] = Elasticities([suiting_elasticity(each, float(cost.mean())) for each in base])
         usual = np.array([[self._forecast_kwh.get(name, 0.0) for name in group]])
-        (most,), (slopes,) = self._models[group].demand([hour_of(now)], base, usual)
+        (most,), (slopes,) = self._models[group].demand([usual_hour(now)], base, usual)
         # A neighbour that is out of reach is taken to post its base price.
         most, slopes = most[here] - slopes[here][:, ~here] @ base[~here], slopes[here][:, here]
         bounds = np.array([each.floor_per_kwh for each in ranges]), np.array([each.ceiling_per_kwh for each in ranges])

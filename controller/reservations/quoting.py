@@ -20,9 +20,10 @@ from controller.policy.file import UnfitPolicy, read_policy
 from controller.recorder import Recorder
 from policies.api import PastVisit
 from policies.arrays import checked
+from policies.reservations.arrivals import ArrivalCounts, arrivals_for, in_units
 from policies.reservations.bid_prices import BidPrices
+from policies.reservations.budgets import Budgets
 from policies.reservations.day import Day, Offers, Pricer, Request
-from policies.reservations.demand import Budgets, Demand, demand_for, in_units
 from policies.reservations.exact import Exact
 from policies.reservations.guided import Guided
 from policies.reservations.uct import Uct
@@ -48,14 +49,14 @@ PRICERS: dict[str, Callable[[Day], Pricer]] = {
 }
 
 
-def trained_demand(config: Config) -> Demand | None:
+def trained_demand(config: Config) -> ArrivalCounts | None:
     """Raises UnfitPolicy."""
     if (path := config.reservations.policy_file) is None:
         return None
     choice = read_policy(path, config)
     if choice.name != "mcts" or not choice.learned or not choice.learned.get("demand"):
         raise UnfitPolicy(f"{path}: it holds no demand; make it with stationsim train --policy mcts")
-    return Demand.restored(choice.learned["demand"])
+    return ArrivalCounts.restored(choice.learned["demand"])
 
 
 class Quoting:
@@ -134,6 +135,6 @@ class Quoting:
                 trained = None
             prices = np.linspace(rules.floor, rules.ceiling, PRICES)
             offers = Offers(prices, self._budgets.accepted(prices), rules.utilisation_weight)
-            day = demand_for(trained, history).day(weekend, rules.slots, connectors, offers)
+            day = arrivals_for(trained, history).day(weekend, rules.slots, connectors, offers)
             self._made[weekend] = (today, rules, connectors), day, PRICERS[rules.policy](day)
         return self._made[weekend][1:]

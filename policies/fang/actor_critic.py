@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from policies.api import Diverged
 from policies.arrays import Floats, checked
-from policies.demand import DemandHistory
 from policies.fang.agent import Hour
 from policies.fang.market import REACH, Market
 from policies.fang.survey import Survey
@@ -59,14 +58,14 @@ class ActorCritic:
             self._update()
 
     def saved(self) -> dict[str, Any]:
-        survey = {"prior": self._survey.prior.saved(), "demand": self._survey.history.saved()}
-        return survey | {"market": self.market.saved(), "actor": self._actor.tolist(), "critic": self._critic.tolist()}
+        weights = {"actor": self._actor.tolist(), "critic": self._critic.tolist()}
+        return self._survey.saved() | {"market": self.market.saved()} | weights
 
     @classmethod
     def restored(cls, saved: dict[str, Any], seed: int) -> Self:
         weights = checked(saved, "actor", (ACTOR_TERMS,)), checked(saved, "critic", (3 * STATE_TERMS,))
         agent = cls(Market.restored(saved.get("market")), seed, weights)
-        agent._survey = Survey(Market.restored(saved.get("prior")), DemandHistory.restored(saved.get("demand")))
+        agent._survey = Survey.restored(saved)
         return agent
 
     def _state(self, hour: ArrayLike, before: Floats) -> Floats:

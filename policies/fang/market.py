@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from policies.arrays import Floats, checked
+from policies.hours import USUAL_HOURS
 
 REACH = 0.2  # of the base price, either way
 FULL = 0.97  # of the capacity
@@ -14,7 +15,7 @@ FULL = 0.97  # of the capacity
 Pricing = Callable[[int, Floats], Floats]  # the offsets for an hour, given the utilisations of the hour before
 
 
-class Hours(NamedTuple):
+class PlayedHour(NamedTuple):
     """One hour of the day, on each of many days."""
 
     hour: int
@@ -49,14 +50,14 @@ class Market:
     def draw(self, days: int, random: np.random.Generator) -> Floats:
         return draw_cars(np.tile(self.arrivals, (days, 1)), random)
 
-    def play(self, pricing: Pricing, drawn: Floats) -> Iterator[Hours]:
+    def play(self, pricing: Pricing, drawn: Floats) -> Iterator[PlayedHour]:
         """Each row of `drawn` is a day that starts empty."""
         waiting = before = np.zeros(len(drawn))
         for hour in range(len(self.arrivals)):
             offset = pricing(hour, before)
             queue = self.queue(drawn[:, hour], waiting, offset)
             served = np.minimum(queue, self.capacity)
-            yield Hours(hour, before, drawn[:, hour], waiting, offset, served)
+            yield PlayedHour(hour, before, drawn[:, hour], waiting, offset, served)
             waiting, before = self.backlog * (queue - served), served / self.capacity
 
     def profit(self, pricing: Pricing, drawn: Floats) -> float:
@@ -70,7 +71,8 @@ class Market:
 
     @classmethod
     def restored(cls, saved: object) -> Self:
-        arrivals, cost = checked(saved, "arrivals", (48,), least=0), checked(saved, "cost", (48,))
+        arrivals = checked(saved, "arrivals", (USUAL_HOURS,), least=0)
+        cost = checked(saved, "cost", (USUAL_HOURS,))
         elasticity, backlog, capacity = (
             float(checked(saved, key, ())) for key in ("elasticity", "backlog", "capacity")
         )

@@ -1,32 +1,30 @@
 """Runs one of the three methods on a live site: adds the slots up to hours, and holds each price for its hour."""
 
 from collections.abc import Mapping, Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
-from policies.api import TARIFF_STEP_H, Advice, PastVisit, Situation
+from policies.api import Advice, PastVisit, Situation
 from policies.arrays import Floats, checked
-from policies.demand import hour_of, suiting_elasticity
+from policies.demand_curve import suiting_elasticity
 from policies.fang.actor_critic import ActorCritic
 from policies.fang.agent import Agent, Hour
 from policies.fang.market import Market
 from policies.fang.table import Table
+from policies.hours import LEAST_WATCHED_H, USUAL_HOURS, days_spanned, hourly_means, usual_hour
 
 VERSION = 1
 USUAL_BACKLOG, USUAL_STAY_H = 0.6, 0.5
-_WHOLE_HOUR = 0.7  # less than this is not learned from
 _SALE_MEMORY = 500
 
 
 def market_of(visits: Sequence[PastVisit], connectors: int, cost: Floats, elasticity: float, backlog: float) -> Market:
-    arrivals, stay_h = np.zeros(48), USUAL_STAY_H
+    arrivals, stay_h = np.zeros(USUAL_HOURS), USUAL_STAY_H
     if visits:
-        first, last = min(visit.arrival for visit in visits).date(), max(visit.arrival for visit in visits).date()
-        weekends = [(first + timedelta(days=day)).weekday() >= 5 for day in range((last - first).days + 1)]
-        days = np.repeat(np.maximum(1, np.bincount(weekends, minlength=2)), 24)
-        arrivals = np.bincount([hour_of(visit.arrival) for visit in visits], minlength=48) / days
+        days = np.repeat(days_spanned(visits), 24)
+        arrivals = np.bincount([usual_hour(visit.arrival) for visit in visits], minlength=USUAL_HOURS) / days
         stay_h = float(np.mean([visit.stay_h for visit in visits]))
     # Fewer cars than connectors never queue within an hour, however long they stay.
     return Market(arrivals, cost, elasticity, backlog, max(1, connectors) / min(max(stay_h, 0.05), 1.0))
@@ -34,7 +32,7 @@ def market_of(visits: Sequence[PastVisit], connectors: int, cost: Floats, elasti
 
 def costs_of(week_per_kwh: Sequence[float], weekday: int, base_per_kwh: float) -> Floats:
     """By hour, from a week of prices that starts on `weekday`."""
-    days = np.resize(np.array(week_per_kwh), (7, 24, round(1 / TARIFF_STEP_H))).mean(axis=2) / base_per_kwh
+    days = hourly_means(week_per_kwh, 7 * 24).reshape(7, 24) / base_per_kwh
     weekend = (weekday + np.arange(7)) % 7 >= 5
     return np.concatenate((days[~weekend][0], days[weekend][0]))
 
@@ -63,8 +61,8 @@ class HourlyPrices:
             self._count(situation, (now.timestamp() - last.timestamp()) / 3600)
         if last is None or (now.date(), now.hour) != (last.date(), last.hour):
             agent = self._turn_hour(situation, last)
-            self._best = float(agent.best(hour_of(now), np.array([self._before]))[0])
-            self._offset = agent.choose(hour_of(now), self._before)
+            self._best = float(agent.best(usual_hour(now), np.array([self._before]))[0])
+            self._offset = agent.choose(usual_hour(now), self._before)
         return Advice(base * (1 + self._offset), best_per_kwh=base * (1 + self._best))
 
     def learned(self) -> dict[str, Any]:
@@ -96,8 +94,8 @@ class HourlyPrices:
         (watched_h, offset_h, used_h, cars), self._sums = self._sums.tolist(), np.zeros(4)
         before, self._before = self._before, used_h / watched_h if watched_h else _utilisation(situation)
         agent, now = self._agent, situation.now
-        if agent and last and watched_h >= _WHOLE_HOUR:
-            agent.learn(Hour(hour_of(last), before, offset_h / watched_h, cars / watched_h, self._before))
+        if agent and last and watched_h >= LEAST_WATCHED_H:
+            agent.learn(Hour(usual_hour(last), before, offset_h / watched_h, cars / watched_h, self._before))
         if agent and (last is None or last.date() == now.date()):
             return agent
         cost = costs_of(situation.supply.week_per_kwh or situation.tariff_per_kwh, now.weekday(), situation.prices.base)

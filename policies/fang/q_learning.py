@@ -11,7 +11,6 @@ import numpy as np
 
 from policies.api import Diverged
 from policies.arrays import Floats, checked
-from policies.demand import DemandHistory
 from policies.fang.agent import Hour
 from policies.fang.market import Market
 from policies.fang.survey import Survey
@@ -51,12 +50,11 @@ class QLearning(Table):
         self.q = solve(self.market, self._seed, PLANNED_DAYS) + self._learned
 
     def saved(self) -> dict[str, Any]:
-        survey = {"prior": self._survey.prior.saved(), "demand": self._survey.history.saved()}
-        return super().saved() | survey | {"learned": self._learned.round(4).tolist()}
+        return super().saved() | self._survey.saved() | {"learned": self._learned.round(4).tolist()}
 
     @classmethod
     def restored(cls, saved: dict[str, Any], seed: int) -> Self:
         agent = super().restored(saved, seed)
-        agent._survey = Survey(Market.restored(saved.get("prior")), DemandHistory.restored(saved.get("demand")))
+        agent._survey = Survey.restored(saved)
         agent._learned = checked(saved, "learned", agent.q.shape)
         return agent

@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import replace
+from typing import Any, Self
 
 from policies.arrays import Floats
-from policies.demand import DemandHistory
+from policies.demand_curve import DemandHistory
 from policies.fang.agent import Hour
 from policies.fang.market import FULL, Market
 
@@ -14,10 +15,8 @@ PRIOR_DAYS = 2.0  # what the first model's demand counts for
 
 class Survey:
     def __init__(self, prior: Market, history: DemandHistory | None = None) -> None:
-        self.prior = prior
-        self.history = (
-            DemandHistory(memory_h=MEMORY_DAYS) if history is None else replace(history, memory_h=MEMORY_DAYS)
-        )
+        self._prior = prior
+        self._history = replace(history or DemandHistory(), memory_h=MEMORY_DAYS)  # a day shows each hour once
         self._waiting = 0.0
 
     def note(self, hour: Hour, believed: Market) -> None:
@@ -27,14 +26,21 @@ class Survey:
             coming = float(believed.arrivals[hour.of_day]) * max(0.0, 1 + believed.elasticity * hour.offset)
             queue = _mean_above(hour.served, coming + self._waiting, math.sqrt(coming + 1))
         cars = max(0.0, queue - self._waiting)
-        self.history.record_at(hour.of_day, 1.0, 1 + hour.offset, [1.0] * int(cars) + [cars % 1])
+        self._history.record_at(hour.of_day, 1.0, 1 + hour.offset, [1.0] * int(cars) + [cars % 1])
         self._waiting = believed.backlog * (queue - hour.served)
 
     def market(self, cost: Floats) -> Market:
-        hours = len(self.prior.arrivals)
-        curve, days = self.history.curve(1.0, -self.prior.elasticity), self.history.sums[0, :hours]
-        arrivals = (days * curve.level_kw[:hours] + PRIOR_DAYS * self.prior.arrivals) / (days + PRIOR_DAYS)
-        return replace(self.prior, arrivals=arrivals, cost=cost, elasticity=-curve.elasticity)
+        hours = len(self._prior.arrivals)
+        curve, days = self._history.curve(1.0, -self._prior.elasticity), self._history.sums[0, :hours]
+        arrivals = (days * curve.level_kw[:hours] + PRIOR_DAYS * self._prior.arrivals) / (days + PRIOR_DAYS)
+        return replace(self._prior, arrivals=arrivals, cost=cost, elasticity=-curve.elasticity)
+
+    def saved(self) -> dict[str, Any]:
+        return {"prior": self._prior.saved(), "demand": self._history.saved()}
+
+    @classmethod
+    def restored(cls, saved: dict[str, Any]) -> Self:
+        return cls(Market.restored(saved.get("prior")), DemandHistory.restored(saved.get("demand")))
 
 
 def _mean_above(least: float, mean: float, deviation: float) -> float:

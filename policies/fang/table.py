@@ -7,6 +7,7 @@ import numpy as np
 from policies.arrays import Floats, Places, checked
 from policies.fang.agent import Hour
 from policies.fang.market import FULL, REACH, Market
+from policies.hours import USUAL_HOURS
 
 OFFSETS = np.linspace(-REACH, REACH, 5)
 LEVELS = 6
@@ -74,4 +75,4 @@ class Table:
 
     @classmethod
     def restored(cls, saved: dict[str, Any], seed: int) -> Self:
-        return cls(Market.restored(saved.get("market")), seed, checked(saved, "q", (48, LEVELS, len(OFFSETS))))
+        return cls(Market.restored(saved.get("market")), seed, checked(saved, "q", (USUAL_HOURS, LEVELS, len(OFFSETS))))

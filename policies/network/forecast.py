@@ -24,7 +24,7 @@ def features(before: Floats) -> Floats:
     return np.stack([*lagged, day_mean, week_mean], axis=-1)
 
 
-def network(weights: Mapping[str, Any], inputs: Any, xp: Any = np) -> Any:
+def gcnn(weights: Mapping[str, Any], inputs: Any, xp: Any = np) -> Any:
     """GCNN-DDGF. `xp` is numpy, or in training its differentiable twin."""
     graph = xp.eye(inputs.shape[-2])
     if "graph" in weights:
@@ -54,7 +54,7 @@ class Forecaster:
             return inputs[..., _PLAIN_FEATURE[self.method]]
         if self.method == "ridge":
             return np.asarray(np.maximum(0.0, inputs @ self.weights["linear"]))
-        return np.asarray(np.maximum(0.0, self.scale * network(self.weights, inputs / self.scale)))
+        return np.asarray(np.maximum(0.0, self.scale * gcnn(self.weights, inputs / self.scale)))
 
     def saved(self) -> dict[str, Any]:
         head = {"format": FORMAT, "version": VERSION, "method": self.method, "stations": list(self.stations)}

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from policies.hours import is_weekend, usual_hour
 from policies.network.fleet import Routes
 
 HOURS = 24
@@ -28,14 +29,14 @@ def expected_routes(trips: Sequence[Trip], stations: Sequence[str], start: datet
     last = max((trip.start for trip in known), default=start)
     known = [trip for trip in known if trip.start > last - MEMORY]
     days = {trip.start.date() for trip in known}
-    day_count = {weekend: sum((day.weekday() >= 5) == weekend for day in days) for weekend in (False, True)}
+    day_count = {weekend: sum(is_weekend(day) == weekend for day in days) for weekend in (False, True)}
     hours = [start + timedelta(hours=ahead) for ahead in range(HOURS)]
-    interval_of = {(at.weekday() >= 5, at.hour): number for number, at in enumerate(hours)}
+    interval_of = {usual_hour(at): number for number, at in enumerate(hours)}
     seen: dict[tuple[int, int, int], list[float]] = defaultdict(list)
     for trip in known:
-        if (interval := interval_of.get((trip.start.weekday() >= 5, trip.start.hour))) is not None:
+        if (interval := interval_of.get(usual_hour(trip.start))) is not None:
             seen[interval, place[trip.origin], place[trip.destination]].append(min(LONGEST_MIN, trip.minutes))
     keys = sorted(seen)
     intervals, origins, destinations = np.array(keys, dtype=np.intp).reshape(-1, 3).T
-    counts = np.array([len(seen[key]) / day_count[hours[key[0]].weekday() >= 5] for key in keys])
+    counts = np.array([len(seen[key]) / day_count[is_weekend(hours[key[0]])] for key in keys])
     return Routes(origins, destinations, intervals, counts, np.array([np.mean(seen[key]) for key in keys]))

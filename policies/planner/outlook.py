@@ -8,9 +8,9 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from policies.api import TARIFF_STEP_H, Loads, PastVisit, Supply
-from policies.arrays import Floats
-from policies.schedule import DemandCharge, Job, Periods, cheapest_schedule
+from policies.api import Loads, PastVisit, Supply
+from policies.hours import clock_h, hourly_means, is_weekend
+from policies.planner.schedule import DemandCharge, Job, Periods, cheapest_schedule
 
 MEMORY_DAYS = 28
 
@@ -25,9 +25,9 @@ def expected_cars(visits: Sequence[PastVisit], days: int, midnight: datetime, lo
     """The average arrivals of today and tomorrow, in hours from `midnight`."""
     jobs = []
     for ahead in (0, 1):
-        weekend = _is_weekend(midnight + timedelta(days=ahead))
-        alike = sum(_is_weekend(midnight - timedelta(days=1 + back)) == weekend for back in range(days))
-        starts = ((24 * ahead + _hour(each.arrival), each) for each in visits if _is_weekend(each.arrival) == weekend)
+        weekend = is_weekend(midnight + timedelta(days=ahead))
+        alike = sum(is_weekend(midnight - timedelta(days=1 + back)) == weekend for back in range(days))
+        starts = ((24 * ahead + clock_h(each.arrival), each) for each in visits if is_weekend(each.arrival) == weekend)
         jobs += _merged(starts, loads, 1 / max(1, alike), 3.0)
     return jobs
 
@@ -41,11 +41,11 @@ def peak_target_kw(visits: Sequence[PastVisit], days: int, midnight: datetime, s
     hours = np.arange(-24 * days, 24)
     periods = Periods(
         np.append(hours, 24).astype(np.float64),
-        _hourly(supply.week_per_kwh)[hours % 168],
-        _hourly(supply.week_other_kw)[hours % 168],
+        hourly_means(supply.week_per_kwh, 168)[hours % 168],
+        hourly_means(supply.week_other_kw, 168)[hours % 168],
         supply.feed_in_per_kwh,
     )
-    starts = ((24 * (each.arrival.date() - midnight.date()).days + _hour(each.arrival), each) for each in visits)
+    starts = ((24 * (each.arrival.date() - midnight.date()).days + clock_h(each.arrival), each) for each in visits)
     per_kw = supply.demand_per_kw * days / days_left
     demand = DemandCharge(per_kw, np.arange(len(hours)), np.zeros(len(hours), np.intp))
     store = supply.store and replace(supply.store, stored_kwh=supply.store.capacity_kwh)
@@ -65,16 +65,3 @@ def _merged(starts: Iterable[tuple[float, PastVisit]], loads: Loads, weight: flo
         start_h, end_h = sum(starts_h) / len(rows), sum(ends_h) / len(rows)
         jobs.append(Job(start_h, end_h, weight * sum(energies_kwh), weight * sum(rates_kw), loads))
     return jobs
-
-
-def _hourly(quarters: Sequence[float]) -> Floats:
-    hourly: Floats = np.resize(np.array(quarters or [0.0]), (168, round(1 / TARIFF_STEP_H))).mean(axis=1)
-    return hourly
-
-
-def _hour(at: datetime) -> float:
-    return at.hour + at.minute / 60
-
-
-def _is_weekend(at: datetime) -> bool:
-    return at.weekday() >= 5

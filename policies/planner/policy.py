@@ -10,7 +10,7 @@ import numpy as np
 from policies.api import TARIFF_STEP_H, Advice, Need, Situation, Supply
 from policies.arrays import Floats
 from policies.planner.outlook import expected_cars, peak_target_kw, recent
-from policies.schedule import DemandCharge, Job, Periods, Schedule, cheapest_schedule
+from policies.planner.schedule import DemandCharge, Job, Periods, Schedule, cheapest_schedule
 
 DELAY_SHARE_PER_H = 0.01  # of the dearest price; a car may leave early, so waiting is not free
 TARGET_SPREAD_H = 10  # a peak that is needed for fewer hours a month is not paid for before the need comes

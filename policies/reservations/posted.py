@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from policies.api import Advice, Situation
+from policies.hours import is_weekend
+from policies.reservations.arrivals import ArrivalCounts, arrivals_for, in_units
 from policies.reservations.bid_prices import BidPrices
+from policies.reservations.budgets import Budgets, within_budget
 from policies.reservations.day import Day, Offers, Request
-from policies.reservations.demand import Budgets, Demand, demand_for, in_units, within_budget
 from policies.reservations.guided import Guided
 
 VERSION = 1
@@ -19,7 +21,7 @@ SLOTS, PRICES, ITERATIONS = 24, 76, 4
 class UsualStayPrice:
     def __init__(self, seed: int) -> None:
         self._seed = seed
-        self.trained: Demand | None = None
+        self.trained: ArrivalCounts | None = None
         self._made: tuple[date, Day, Guided, float] | None = None
 
     def advise(self, situation: Situation) -> Advice:
@@ -47,12 +49,12 @@ class UsualStayPrice:
         if learned.get("version") != VERSION:
             raise ValueError(f"learned state is not of version {VERSION}")
         saved = learned.get("demand", {})
-        self.trained, self._made = None if saved is None else Demand.restored(saved), None
+        self.trained, self._made = None if saved is None else ArrivalCounts.restored(saved), None
 
     def _make(self, situation: Situation) -> tuple[date, Day, Guided, float]:
-        demand = demand_for(self.trained, situation.history)
+        arrivals = arrivals_for(self.trained, situation.history)
         prices = np.linspace(0.5, 2, PRICES)
         offers = Offers(prices, within_budget(prices, Budgets.FIRST_MEAN, Budgets.FIRST_DEVIATION))
-        day = demand.day(situation.now.weekday() >= 5, SLOTS, situation.connectors, offers)
+        day = arrivals.day(is_weekend(situation.now), SLOTS, situation.connectors, offers)
         search = Guided(BidPrices(day), self._seed, lambda: lambda done: done < ITERATIONS)
-        return situation.now.date(), day, search, demand.usual_stay_h
+        return situation.now.date(), day, search, arrivals.usual_stay_h

@@ -35,8 +35,8 @@ class _Node:
 
 
 class Uct:
-    def __init__(self, day: Day, seed: int, iterations: int = ITERATIONS) -> None:
-        self._day, self._iterations, self._random = day, iterations, Random(seed)
+    def __init__(self, day: Day, seed: int) -> None:
+        self._day, self._random = day, Random(seed)
         self._accepted, self._gains = day.offers.accepted.tolist(), (day.offers.gains * day.slot_h).tolist()
         self._exploration = EXPLORATION * float(day.offers.gains.max()) * max(day.slot_h, USUAL_STAY_H)
         self._guards = sum(1 << (BITS * slot + BITS - 1) for slot in range(day.slots))
@@ -53,7 +53,7 @@ class Uct:
         state = self._guards + sum(count << (BITS * slot) for slot, count in enumerate(free))
         root = self._nodes.setdefault((request, state), _Node(len(self._gains), self._random))
         need = _packed(request)
-        for _ in range(self._iterations):
+        for _ in range(ITERATIONS):
             steps, future = self._random.choice(self._futures)
             self._descend(root, request, need, state, future[bisect_right(steps, request.step) :], 1)
         return int(root.visits.argmax())

@@ -14,8 +14,8 @@ import numpy as np
 
 from policies.api import Advice, Situation
 from policies.arrays import Floats, checked
-from policies.demand import DemandHistory, suiting_elasticity
-from policies.sarsa.reward import slot_reward
+from policies.demand_curve import DemandHistory, suiting_elasticity
+from policies.sarsa.reward import orders_kwh, slot_reward
 
 VERSION = 1
 DISCOUNT, EPSILON, THETA_1, THETA_2, AVERAGED_SLOTS = 0.9, 0.1, 0.1, 0.9, 20
@@ -122,10 +122,10 @@ class BinarySarsa:
         if (earned := slot_reward(before, after)) is None:
             return
         reward, elapsed_h = earned
-        orders_kwh = [sale.energy_kwh for sale in after.sales if sale.arrival and sale.energy_kwh > 0]
+        arrivals_kwh = orders_kwh(after)
         if before.free_connectors > 0:  # a full site sells nothing at any price
-            self._history.record(before.now, elapsed_h, after.posted_per_kwh, orders_kwh)
-        raw = running.of(*np.array([[after.posted_per_kwh], [sum(orders_kwh)], [after.delivered_kwh]]))[0, 0]
+            self._history.record(before.now, elapsed_h, after.posted_per_kwh, arrivals_kwh)
+        raw = running.of(*np.array([[after.posted_per_kwh], [sum(arrivals_kwh)], [after.delivered_kwh]]))[0, 0]
         features = self._binary(raw)
         self._recent.append(raw)
         if earlier is not None:  # (21)

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from policies.arrays import Floats, checked
-from policies.demand import DemandCurve, DemandHistory
+from policies.demand_curve import DemandCurve, DemandHistory
 
 _PRIOR_PRECISION = 5.0  # the assumed elasticity is good to about 0.45
 _MEMORY_H = 24 * 180.0

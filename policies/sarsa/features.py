@@ -6,7 +6,7 @@ import numpy as np
 
 from policies.api import Situation
 from policies.arrays import Floats
-from policies.demand import DemandHistory, suiting_elasticity
+from policies.demand_curve import DemandHistory, suiting_elasticity
 from policies.sarsa.backlog import plan_backlog, pressure, step_edges_h
 from policies.sarsa.experiments import Experiments
 from policies.sarsa.scarcity import share_to_sell

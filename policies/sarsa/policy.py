@@ -10,11 +10,12 @@ import numpy as np
 
 from policies.api import Advice, Situation
 from policies.arrays import Floats, checked
-from policies.demand import DemandHistory, hour_of
+from policies.demand_curve import DemandHistory
+from policies.hours import usual_hour
 from policies.sarsa.actions import SETTLED_DOUBT, candidate_prices, candidate_totals_kw, epsilon_greedy, price_stride
 from policies.sarsa.experiments import Experiments, usual_sale_kwh
 from policies.sarsa.features import HORIZON_H, Features, untrained_value
-from policies.sarsa.reward import slot_reward
+from policies.sarsa.reward import orders_kwh, slot_reward
 from policies.sarsa.scarcity import Rush, UsualStay
 
 VERSION = 1
@@ -115,7 +116,7 @@ class Sarsa:
         total_kw = max(0.0, after.delivered_kwh / elapsed_h)
         self._track_peak(total_kw, elapsed_h)
         if before.free_connectors > 0:  # a full site sells nothing at any price
-            arrivals_kwh = [sale.energy_kwh for sale in after.sales if sale.arrival and sale.energy_kwh > 0]
+            arrivals_kwh = orders_kwh(after)
             self._compare_sales(running, elapsed_h, after.posted_per_kwh, sum(arrivals_kwh))
             self._history.record(before.now, elapsed_h, after.posted_per_kwh, arrivals_kwh)
 
@@ -126,7 +127,7 @@ class Sarsa:
 
     def _compare_sales(self, running: Features, elapsed_h: float, posted: float, sold_kwh: float) -> None:
         self._experiments.fade(elapsed_h)
-        sale_kwh = usual_sale_kwh(self._history, hour_of(running.situation.now))
+        sale_kwh = usual_sale_kwh(self._history, usual_hour(running.situation.now))
         if sale_kwh is None:
             return
         sold, usual = sold_kwh / sale_kwh, float(running.usual_kw[0]) * elapsed_h / sale_kwh

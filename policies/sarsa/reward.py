@@ -1,10 +1,15 @@
-"""What a slot earned, as both SARSA policies learn from it."""
+"""What a slot sold and earned, as both SARSA policies learn from it."""
 
 import math
 
 from policies.api import Situation
 
 _LONGEST_GAP_H = 1.0  # after a longer silence, or a clock set back, what happened cannot be tied to an action
+
+
+def orders_kwh(after: Situation) -> list[float]:
+    """What each driver who came in the slot bought."""
+    return [sale.energy_kwh for sale in after.sales if sale.arrival and sale.energy_kwh > 0]
 
 
 def slot_reward(before: Situation, after: Situation) -> tuple[float, float] | None:

@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from policies.arrays import Floats, checked
+from policies.hours import USUAL_HOURS
 
-HOURS = 48  # a weekday's, then a weekend day's
 FORGETTING = 0.9997  # an hour
 FIRST_DOUBT = 1.0  # the variance of each slope, over that of the sales; it never grows beyond this
 USUAL_MEMORY_DAYS = 28
@@ -24,8 +24,8 @@ class Elasticities:
         """`assumed` holds each station's share of sales lost for each share that its own price rises."""
         stations = len(assumed)
         self._assumed = np.array(assumed, dtype=np.float64)
-        self._days = np.zeros(HOURS)
-        self._prices, self._sales = np.ones((HOURS, stations)), np.zeros((HOURS, stations))
+        self._days = np.zeros(USUAL_HOURS)
+        self._prices, self._sales = np.ones((USUAL_HOURS, stations)), np.zeros((USUAL_HOURS, stations))
         self._correction = np.zeros((stations, stations))  # of the assumed slopes
         self._doubt = FIRST_DOUBT * np.eye(stations)
 
@@ -65,7 +65,7 @@ class Elasticities:
     def demand(self, hours: Sequence[int], base_prices: Floats, usual: Floats | None = None) -> tuple[Floats, Floats]:
         """For a `Horizon`: the sales at a price of 0, and the slopes. `usual` is a forecast of the sales."""
         places = np.array(hours)
-        places = np.where(self._days[places] > 0, places, (places + 24) % HOURS)
+        places = np.where(self._days[places] > 0, places, (places + 24) % USUAL_HOURS)
         sales = np.maximum(self._sales[places] if usual is None else usual, LEAST_SHARE * self.mean_sales)
         # Scaling rows and columns alike keeps the slopes symmetric and definite.
         roots = np.sqrt(sales / self._shares())

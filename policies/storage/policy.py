@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from policies.api import Advice, Situation
-from policies.arrays import Floats
-from policies.demand import hour_of, suiting_elasticity
+from policies.demand_curve import suiting_elasticity
+from policies.hours import LEAST_WATCHED_H, hourly_means, usual_hour
 from policies.storage.dp import best_plan
 from policies.storage.elasticities import Elasticities
 from policies.storage.horizon import NO_STORE, Horizon
@@ -18,7 +18,6 @@ from policies.storage.horizon import NO_STORE, Horizon
 VERSION = 1
 HOURS = 24
 EXPLORATION, EXPLORATION_STEP = 0.25, 0.12  # of the hours, and of the base price
-WHOLE_HOUR = 0.7
 IDLE_KWH = 0.01
 
 
@@ -63,8 +62,8 @@ class StoragePrices:
             self._sums += (elapsed_h, elapsed_h * situation.posted_per_kwh / situation.prices.base, sold_kwh)
         if (now.date(), now.hour) != (last.date(), last.hour):
             watched_h, self._sums, sums = self._sums[0], np.zeros(3), self._sums
-            if watched_h >= WHOLE_HOUR:
-                model.note(hour_of(last), sums[1:2] / watched_h, sums[2:] / watched_h)
+            if watched_h >= LEAST_WATCHED_H:
+                model.note(usual_hour(last), sums[1:2] / watched_h, sums[2:] / watched_h)
             tries = self._random.random() < EXPLORATION
             self._experiment = tries * self._random.choice((-EXPLORATION_STEP, EXPLORATION_STEP))
 
@@ -72,13 +71,11 @@ class StoragePrices:
 def _horizon(model: Elasticities, situation: Situation) -> Horizon:
     now, supply, prices, aims = situation.now, situation.supply, situation.prices, situation.aims
     most, slopes = model.demand(
-        [hour_of(now + timedelta(hours=ahead)) for ahead in range(HOURS)], np.array([prices.base])
+        [usual_hour(now + timedelta(hours=ahead)) for ahead in range(HOURS)], np.array([prices.base])
     )
     first = 4 * now.hour + now.minute // 15
-    cost, other_kw = (
-        _hourly(situation.tariff_per_kwh),
-        _hourly(supply.week_other_kw[first : first + 4 * HOURS] or (0.0,)),
-    )
+    cost = hourly_means(situation.tariff_per_kwh, HOURS)
+    other_kw = hourly_means(supply.week_other_kw[first : first + 4 * HOURS], HOURS)
     usual_kwh = np.maximum(0.0, most[:, 0] - slopes[:, 0, 0] * prices.base)
     usual_purchase = max(1e-6, float(np.maximum(0.0, usual_kwh + other_kw).mean()))
     # A car that stays for hours need not be served in the hour in which it buys.
@@ -110,7 +107,3 @@ def _band_kw(change_kwh: float, bought_kw: float, situation: Situation) -> tuple
     """The paper has no demand charge, so the battery is at least kept from raising the peak."""
     top_kw = situation.supply.paid_peak_kw if situation.supply.demand_per_kw else math.inf
     return min(bought_kw, top_kw) if change_kwh > IDLE_KWH else 0.0, bought_kw if change_kwh < -IDLE_KWH else math.inf
-
-
-def _hourly(quarters: tuple[float, ...]) -> Floats:
-    return np.asarray(np.resize(np.array(quarters), (HOURS, 4)).mean(axis=1))

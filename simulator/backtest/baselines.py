@@ -3,7 +3,7 @@
 import numpy as np
 
 from policies.arrays import Floats
-from policies.schedule import DemandCharge, Job, Periods, cheapest_schedule
+from policies.planner.schedule import DemandCharge, Job, Periods, cheapest_schedule
 from simulator.backtest.accounts import Draws, solar_loads
 from simulator.backtest.cells import Cells
 from simulator.backtest.problem import STEP_H, STEPS_A_QUARTER, Problem

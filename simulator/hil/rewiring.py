@@ -13,8 +13,8 @@ from typing import Any
 
 from controller.config.fields import Address
 from drivers.modbus.url import SerialUrl, TcpUrl, Url, parse_url
+from simulator.loopback import HOST
 
-LOOPBACK = "127.0.0.1"
 GATEWAY_STATE_DIR = "hil-state"
 
 Settings = dict[str, Any]
@@ -53,9 +53,9 @@ def on_this_machine(
         def place(url: Url) -> Url:
             if isinstance(url, SerialUrl) and ptys:
                 return replace(url, path=str(folder / f"rs485-{next(lines)}"))
-            return TcpUrl(LOOPBACK, stack.enter_context(_reserved_port()), url.rtu)
+            return TcpUrl(HOST, stack.enter_context(_reserved_port()), url.rtu)
 
-        http, ocpp = ({"listen": f"{LOOPBACK}:{stack.enter_context(_reserved_port())}"} for _ in range(2))
+        http, ocpp = ({"listen": f"{HOST}:{stack.enter_context(_reserved_port())}"} for _ in range(2))
         yield _rewire(
             settings, {"site": {"state_dir": str(folder / "state")}, "http": http, "ocpp": ocpp}, place, serial
         )
@@ -100,7 +100,7 @@ def _reserved_port() -> Iterator[int]:
     """Linux gives a bound port to nobody who asks for any, but lets a server that names it listen there."""
     with socket.socket() as holder:
         holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        holder.bind((LOOPBACK, 0))
+        holder.bind((HOST, 0))
         yield holder.getsockname()[1]
 
 

@@ -9,7 +9,7 @@ import autograd.numpy as differentiable
 import numpy as np
 
 from policies.arrays import Floats
-from policies.network.forecast import DAY, FEATURES, MOST_STATIONS, WEEK, Forecaster, features, network, shapes
+from policies.network.forecast import DAY, FEATURES, MOST_STATIONS, WEEK, Forecaster, features, gcnn, shapes
 from simulator.visits import Visit
 
 SHRINKAGES = (1e-3, 1e-2, 1e-1)
@@ -93,7 +93,7 @@ def _descend(
 
     def loss(trial: dict[str, Floats], inputs: Floats, truth: Floats) -> Floats:
         size = sum(differentiable.sum(trial[name] ** 2) for name in trial if name in ("output", "graph"))
-        return differentiable.mean((network(trial, inputs, differentiable) - truth) ** 2) + shrinkage * size  # type: ignore[no-any-return]
+        return differentiable.mean((gcnn(trial, inputs, differentiable) - truth) ** 2) + shrinkage * size  # type: ignore[no-any-return]
 
     slope_of, kept = autograd.grad(loss), []
     means, squares = ({name: 0 * values for name, values in weights.items()} for _ in range(2))

@@ -19,7 +19,7 @@ from controller.policy.file import document_of
 from policies.api import Learner, PastVisit, Policy
 from policies.catalogue import PRICING
 from policies.fang.policy import HourlyPrices, costs_of, market_of
-from policies.reservations.demand import Demand
+from policies.reservations.arrivals import ArrivalCounts
 from policies.reservations.posted import UsualStayPrice
 from simulator.forecourt import Forecourt
 from simulator.motorists import Motorists
@@ -72,7 +72,7 @@ class Training:
         if isinstance(policy, HourlyPrices):
             self._model(policy, visits)
         elif isinstance(policy, UsualStayPrice):
-            policy.trained = Demand.of(_past(visits))
+            policy.trained = ArrivalCounts.of(_past(visits))
         else:
             for lap in range(-(-LEAST_PLAYED_DAYS // _days(visits))):
                 self._site(visits, self.seed + lap).profit(policy, self.config.charging.policy == name)

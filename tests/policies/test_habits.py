@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 
 from policies.api import PastVisit
-from policies.habits import Arrival, Habits
+from policies.needs.habits import Arrival, Habits
 from tests.policies.sites import MONDAY
 
 EIGHT = MONDAY + timedelta(hours=8)

@@ -3,8 +3,8 @@ import pytest
 
 from policies.api import Need, PastVisit
 from policies.reservations.bid_prices import BidPrices
+from policies.reservations.budgets import Budgets
 from policies.reservations.day import Day, Offers, Request
-from policies.reservations.demand import Budgets
 from policies.reservations.exact import Exact, TooLarge
 from policies.reservations.guided import Guided
 from policies.reservations.posted import UsualStayPrice

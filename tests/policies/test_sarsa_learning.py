@@ -9,7 +9,7 @@ import pytest
 
 from policies.api import Learner, Sale
 from policies.catalogue import CHARGING, PRICING
-from policies.demand import DemandHistory
+from policies.demand_curve import DemandHistory
 from policies.sarsa import Sarsa
 from policies.sarsa.experiments import Experiments
 from policies.sarsa.value import LinearValue

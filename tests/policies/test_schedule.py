@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from policies.schedule import DemandCharge, Job, Periods, cheapest_schedule
+from policies.planner.schedule import DemandCharge, Job, Periods, cheapest_schedule
 
 ON_ONE_LIMIT = ((0, 1.0),)
 

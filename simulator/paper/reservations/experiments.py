@@ -15,9 +15,9 @@ import numpy as np
 from controller.reservations.quoting import time_budget
 from policies.api import PastVisit
 from policies.arrays import Floats
+from policies.reservations.arrivals import ArrivalCounts
 from policies.reservations.bid_prices import BidPrices
 from policies.reservations.day import Day, Pricer, Request
-from policies.reservations.demand import Demand
 from policies.reservations.exact import Exact
 from policies.reservations.guided import Guided
 from policies.reservations.uct import Uct
@@ -63,7 +63,7 @@ def run(setting: Setting) -> Findings:
     setting.say("At 48 slots")
     table = BidPrices(papers_day(48))
     figures |= _at_48_slots(table, effort, seed)
-    fitted = Demand.of(visits).day(False, 48, EPFL_PLUGS, table.day.offers)
+    fitted = ArrivalCounts.of(visits).day(False, 48, EPFL_PLUGS, table.day.offers)
     for name, day in (("epfl", fitted), ("epfl_busier", _busier(fitted))):
         figures[f"{name}_default_over_flat"] = _over_flat(BidPrices(day), effort.many, seed)[0]
     sections = [Section("", ["Drivers are simulated. Bands are 95% confidence intervals over request sequences."])]

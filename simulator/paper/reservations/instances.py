@@ -8,8 +8,8 @@ import numpy as np
 
 from policies.arrays import Floats
 from policies.programme import Programme
+from policies.reservations.budgets import within_budget
 from policies.reservations.day import Day, Offers, Pricer, Request
-from policies.reservations.demand import within_budget
 from policies.reservations.exact import Exact
 
 CHARGERS, STEPS_A_SLOT = 3, 8

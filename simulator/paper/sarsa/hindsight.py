@@ -6,13 +6,15 @@ from policies.arrays import Floats, Places
 from simulator.paper.sarsa.days import SLOPE, SLOT_H, STAY_SLOTS, Days
 from simulator.paper.sarsa.station import CAR_SLOT_KWH, PRICE_RANGE
 
+ROUNDS = 300
 
-def hindsight_profit(days: Days, limit_kw: float, rounds: int = 300) -> float:
+
+def hindsight_profit(days: Days, limit_kw: float) -> float:
     """By weak duality any rent on each slot's capacity gives a true bound. Descent on the rents only tightens it."""
     slot_kwh, rent, cost_per_kwh = limit_kw * SLOT_H, np.zeros(days.slots), days.cost_per_kwh[: days.slots]
-    for done in range(rounds):
+    for done in range(ROUNDS):
         used_kwh = _used_kwh(days, cost_per_kwh + rent)
-        rent = np.maximum(0.0, rent + 0.15 * 0.003 ** (done / rounds) * (used_kwh / slot_kwh - 1))
+        rent = np.maximum(0.0, rent + 0.15 * 0.003 ** (done / ROUNDS) * (used_kwh / slot_kwh - 1))
     return _unlimited_profit(days, cost_per_kwh + rent) + slot_kwh * float(rent.sum())
 
 

@@ -2,6 +2,9 @@
 
 Demand is a level for each hour of a weekday or weekend, times one straight line in the price. The slope comes only
 from price differences within the same hour: across hours, high prices and many drivers go together.
+
+SARSA and Fang's learners use this curve. `storage.elasticities` learns how several stations' prices act on each other,
+`reservations.arrivals` counts stays whatever the price, and `network.forecast` predicts the coming hour.
 """
 
 from collections.abc import Sequence
@@ -12,18 +15,13 @@ from typing import Any, Self
 import numpy as np
 
 from policies.arrays import Floats, checked
+from policies.hours import USUAL_HOURS, usual_hour
 
-_HOURS = 48  # a weekday's, then a weekend day's
 _MEMORY_H = 40.0  # of watching one hour of the day: eight weeks of weekdays
 _PRIOR_PRECISION = 2.5  # the assumed elasticity is good to about 0.6
 _PRIOR_H = 0.25  # an hour seen for less than this leans on the same hour of the other kind of day
 _LEAST_ELASTICITY, _MOST_ELASTICITY = 0.1, 4.0
 _LEAST_KW = 0.1  # with no demand at all, every price would be as good as any other
-
-
-def hour_of(at: datetime) -> int:
-    """0 to 23 on a weekday, 24 to 47 at the weekend."""
-    return at.hour + 24 * (at.weekday() >= 5)
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,11 +49,11 @@ class DemandCurve:
 class DemandHistory:
     """Fading sums for each hour: of time, time x price, time x price², kWh, kWh x price and each sale's kWh²."""
 
-    sums: Floats = field(default_factory=lambda: np.zeros((6, _HOURS)))
+    sums: Floats = field(default_factory=lambda: np.zeros((6, USUAL_HOURS)))
     memory_h: float = _MEMORY_H
 
     def record(self, start: datetime, duration_h: float, price_per_kwh: float, sales_kwh: Sequence[float]) -> None:
-        self.record_at(hour_of(start), duration_h, price_per_kwh, sales_kwh)
+        self.record_at(usual_hour(start), duration_h, price_per_kwh, sales_kwh)
 
     def record_at(self, hour: int, duration_h: float, price_per_kwh: float, sales_kwh: Sequence[float]) -> None:
         sold_kwh = sum(sales_kwh)
@@ -103,7 +101,7 @@ class DemandHistory:
 
     @classmethod
     def restored(cls, saved: object) -> Self:
-        return cls(checked(saved, "sums", (6, _HOURS), least=0))
+        return cls(checked(saved, "sums", (6, USUAL_HOURS), least=0))
 
 
 def suiting_elasticity(price_per_kwh: float, cost_per_kwh: float) -> float:

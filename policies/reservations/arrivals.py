@@ -1,26 +1,26 @@
-"""When drivers come and how long they stay, counted from sessions, and what they will pay, learned from quotes."""
+"""When drivers come and how long they stay, counted from sessions."""
 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
 from typing import Any, Self
 
 import numpy as np
 
 from policies.api import PastVisit
 from policies.arrays import Floats, checked
+from policies.hours import days_spanned, is_weekend
 from policies.reservations.day import Day, Offers
 
 STAYS_H = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 11, 16, 24])
 MOST_UNITS = 16  # a larger site is priced in units of several connectors
-LEAST_OWN_VISITS = 500  # before the ledger takes over from a trained demand
+LEAST_OWN_VISITS = 500  # before the ledger takes over from trained counts
 LEAST_STEPS_A_SLOT, STEPS_A_REQUEST = 8, 3
 
 
 @dataclass(frozen=True)
-class Demand:
+class ArrivalCounts:
     counts: Floats  # a day, by weekday or weekend, hour of the start, and the nearest of STAYS_H
 
     @classmethod
@@ -30,10 +30,8 @@ class Demand:
             return cls(counts)
         for visit in visits:
             stay = np.abs(np.log(STAYS_H / max(visit.stay_h, 0.01))).argmin()
-            counts[int(visit.arrival.weekday() >= 5), visit.arrival.hour, stay] += 1
-        first, last = min(visit.arrival for visit in visits).date(), max(visit.arrival for visit in visits).date()
-        weekends = [(first + timedelta(days=day)).weekday() >= 5 for day in range((last - first).days + 1)]
-        return cls(counts / np.maximum(1, np.bincount(weekends, minlength=2))[:, None, None])
+            counts[int(is_weekend(visit.arrival)), visit.arrival.hour, stay] += 1
+        return cls(counts / days_spanned(visits)[:, None, None])
 
     @property
     def usual_stay_h(self) -> float:
@@ -63,38 +61,9 @@ class Demand:
         return cls(checked(saved, "counts", (2, 24, len(STAYS_H)), least=0))
 
 
-def demand_for(trained: Demand | None, history: Sequence[PastVisit]) -> Demand:
-    return trained if trained and len(history) < LEAST_OWN_VISITS else Demand.of(history)
+def arrivals_for(trained: ArrivalCounts | None, history: Sequence[PastVisit]) -> ArrivalCounts:
+    return trained if trained and len(history) < LEAST_OWN_VISITS else ArrivalCounts.of(history)
 
 
 def in_units(free: Sequence[int], connectors: int, day: Day) -> list[int]:
     return [min(day.capacity, math.ceil(max(0, count) * day.capacity / connectors)) for count in free]
-
-
-def within_budget(prices: Floats, mean: Floats | float, deviation: Floats | float) -> Floats:
-    """The chance, for a normal budget."""
-    return np.asarray(np.vectorize(math.erfc)((prices - mean) / (deviation * math.sqrt(2))) / 2)
-
-
-class Budgets:
-    """A belief over normal budgets, in multiples of the usual price. At first that price is the best one."""
-
-    MEANS, DEVIATIONS = np.meshgrid(np.geomspace(0.4, 4, 21), np.geomspace(0.15, 1.5, 7))
-    FIRST_MEAN, FIRST_DEVIATION = 1.2, 0.6
-    MEMORY_QUOTES = 1000
-
-    def __init__(self, evidence: Floats | None = None) -> None:
-        self.evidence = np.zeros(self.MEANS.shape) if evidence is None else evidence  # log-likelihoods
-
-    def note(self, price: float, accepted: bool) -> None:
-        # Some decline whatever the price, and a few accept any.
-        chance = 0.005 + 0.97 * within_budget(np.array(price), self.MEANS, self.DEVIATIONS)
-        self.evidence = (1 - 1 / self.MEMORY_QUOTES) * self.evidence + np.log(chance if accepted else 1 - chance)
-
-    def accepted(self, prices: Floats) -> Floats:
-        prior = (
-            np.log(self.MEANS / self.FIRST_MEAN) ** 2 / 0.08 + np.log(self.DEVIATIONS / self.FIRST_DEVIATION) ** 2 / 0.2
-        )
-        weights = np.exp((self.evidence - prior) - (self.evidence - prior).max())
-        chances = within_budget(prices[:, None, None], self.MEANS, self.DEVIATIONS)
-        return np.asarray((chances * weights).sum(axis=(1, 2)) / weights.sum())

@@ -14,7 +14,8 @@ import numpy as np
 
 from policies.api import PastVisit
 from policies.arrays import Floats
-from policies.guess import Guess
+from policies.hours import clock_h, is_weekend
+from policies.needs.guess import Guess
 
 MOST_VISITS = 3000
 NEIGHBOURS = 80
@@ -100,13 +101,13 @@ class Habits:
 
 def _features(arrival: Arrival) -> tuple[float, ...]:
     at = arrival.at
-    angle = _hour(at) * math.tau / 24
+    angle = clock_h(at) * math.tau / 24
     return (
         LOG_STATED_KWH * math.log(arrival.stated_kwh) if arrival.stated_kwh else UNSTATED,
         LOG_STATED_H * math.log(arrival.stated_h) if arrival.stated_h else UNSTATED,
         TIME_OF_DAY * math.sin(angle),
         TIME_OF_DAY * math.cos(angle),
-        WEEKEND * (at.weekday() >= 5),
+        WEEKEND * is_weekend(at),
         FRIDAY * (at.weekday() == 4),
         MONTH_OF_AGE * at.timestamp() / (30 * 86_400),
     )
@@ -125,9 +126,5 @@ def _carried_over(past: PastVisit, arrival: Arrival, punctual: bool) -> tuple[fl
         if punctual:
             return stay_h + arrival.stated_h - past.stated_h, energy_kwh
         stay_h *= (arrival.stated_h / past.stated_h) ** STATED_STAY_POWER
-    earlier_h = (_hour(past.arrival) - _hour(arrival.at) + 12) % 24 - 12
+    earlier_h = (clock_h(past.arrival) - clock_h(arrival.at) + 12) % 24 - 12
     return stay_h + SAME_DEPARTURE_SHARE * min(max(earlier_h, -MOST_SHIFT_H), MOST_SHIFT_H), energy_kwh
-
-
-def _hour(at: datetime) -> float:
-    return at.hour + at.minute / 60

@@ -1,0 +1,1 @@
+"""Learned needs: the energy that a car will really take, and when it will really leave."""
