@@ -5,7 +5,7 @@ from controller.cli.shared import BAD_INPUT, AsJson, ConfigPath, fail, print_jso
 from controller.config import Config, ConfigError, load_config
 from controller.config.advice import warnings_about
 from controller.files.text import UnreadableFile
-from controller.host.tls import broker_context, chargers_context
+from controller.host.tls import check_certificates
 
 
 def check(config_path: ConfigPath, as_json: AsJson = False) -> None:
@@ -14,9 +14,7 @@ def check(config_path: ConfigPath, as_json: AsJson = False) -> None:
         config = load_config(config_path)
         files, file_warnings = _read_files(config)
         _read_policy(config)
-        chargers_context(config.ocpp)
-        if config.mqtt:
-            broker_context(config.mqtt)
+        check_certificates(config)
     except ConfigError as error:
         if as_json:
             print_json({"ok": False, "errors": str(error).splitlines()})

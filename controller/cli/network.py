@@ -11,7 +11,7 @@ from controller.config import ConfigError
 from controller.files.text import UnreadableFile
 from controller.host import systemd
 from controller.host.background_log import UNLIMITED_LOGGER, start_logging
-from controller.host.tls import broker_context
+from controller.host.tls import client_context
 from controller.store.state_dir import CannotStart
 
 log = logging.getLogger(UNLIMITED_LOGGER)
@@ -36,7 +36,7 @@ async def _coordinate(path: Path) -> None:
     from drivers.clock import SystemClock
 
     config, stop = load_network_config(path), asyncio.Event()
-    broker_context(config.mqtt)
+    client_context(config.mqtt)
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     async with coordinating(config, SystemClock()) as (_, address):

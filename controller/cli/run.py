@@ -11,7 +11,7 @@ from controller.config import Config, ConfigError, load_config
 from controller.config.advice import warnings_about
 from controller.host import systemd
 from controller.host.background_log import UNLIMITED_LOGGER, start_logging
-from controller.host.tls import broker_context, chargers_context
+from controller.host.tls import check_certificates
 from controller.host.worker import Worker
 from controller.store.state_dir import CannotStart
 
@@ -112,9 +112,7 @@ class _Service:
 
 def _load_with_certificates(path: Path) -> Config:
     config = load_config(path)
-    chargers_context(config.ocpp)
-    if config.mqtt:
-        broker_context(config.mqtt)
+    check_certificates(config)
     return config
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from controller.config.fields import PHASES, Mistake
 from controller.config.plant import BatteryConfig
-from controller.config.wiring import ChargerConfig, CircuitConfig
+from controller.config.wiring import ChargerConfig, CircuitConfig, path_to_grid
 
 ROUNDING = 1e-6
 
@@ -78,14 +78,13 @@ def _with_batteries(
     """A battery without a watchdog may go on charging at full power, and so counts as other load."""
     by_id, a_per_kw = {circuit.id: circuit for circuit in circuits}, 1000 / 3 / voltage_v
     for index, battery in enumerate(batteries):
-        name = None if battery.has_watchdog else battery.circuit
-        while name is not None:
-            circuit = by_id[name]
+        for circuit in () if battery.has_watchdog else path_to_grid(battery.circuit, by_id):
+            name = circuit.id
             other_a = (circuit.other_load_a or 0.0) + battery.max_kw * a_per_kw
             if other_a > min(circuit.limit_a or other_a, (circuit.limit_kw or 1e9) * a_per_kw) + ROUNDING:
                 mend = f'without a watchdog, that and the other load overload circuit "{name}"; lower it on the device'
                 raise Mistake(("battery", index, "max_kw"), battery.max_kw, f"{mend} and here")
-            by_id[name], name = circuit.model_copy(update={"other_load_a": other_a}), circuit.parent
+            by_id[name] = circuit.model_copy(update={"other_load_a": other_a})
     return list(by_id.values())
 
 
@@ -95,13 +94,8 @@ def _names(chargers: Sequence[ChargerConfig], indices: Sequence[int]) -> str:
 
 def _limits(circuits: Sequence[CircuitConfig], chargers: Sequence[ChargerConfig], voltage_v: float) -> Iterator[_Limit]:
     """From the chargers towards the grid, since what is set to 0 for an inner limit relieves the outer ones too."""
-    parents = {circuit.id: circuit.parent for circuit in circuits}
+    by_id = {circuit.id: circuit for circuit in circuits}
     behind: dict[str, dict[int, float]] = {circuit.id: {} for circuit in circuits}
-
-    def path(name: str | None) -> Iterator[str]:
-        while name is not None:
-            yield name
-            name = parents[name]
 
     def of(kind: str, owner: CircuitConfig | ChargerConfig, other_a: float, amps: dict[int, float]) -> Iterator[_Limit]:
         name, kw_per_a = f'{kind} "{owner.id}"', voltage_v / 1000
@@ -117,10 +111,10 @@ def _limits(circuits: Sequence[CircuitConfig], chargers: Sequence[ChargerConfig]
         _, max_a, failsafe_a = charger.currents_a(voltage_v)
         if load_a := charger.connectors * (max_a if charger.drops_limit_offline else failsafe_a):
             yield from of("charger", charger, 0.0, {index: load_a})
-            for name in path(charger.circuit):
-                behind[name][index] = load_a
-    other_below_a = dict.fromkeys(parents, 0.0)
-    for circuit in sorted(circuits, key=lambda circuit: -len(list(path(circuit.id)))):
+            for circuit in path_to_grid(charger.circuit, by_id):
+                behind[circuit.id][index] = load_a
+    other_below_a = dict.fromkeys(by_id, 0.0)
+    for circuit in sorted(circuits, key=lambda circuit: -len(list(path_to_grid(circuit.id, by_id)))):
         other_a = max(circuit.other_load_a or 0.0, other_below_a[circuit.id])
         if circuit.parent:
             other_below_a[circuit.parent] += other_a

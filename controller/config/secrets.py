@@ -38,6 +38,12 @@ Secret = Annotated[SecretStr, BeforeValidator(_given_in_full)]
 Secrets = Annotated[tuple[Secret, ...], BeforeValidator(_given_in_full)]
 
 
+def remove_secrets(settings: dict[str, Any]) -> None:
+    for *way, name in PLACES:
+        for _, section in _sections(settings, way, ()):
+            section.pop(name, None)
+
+
 def fill_in_secrets(settings: dict[str, Any], folder: Path) -> None:
     """Replace each reference by what it names. Never call this on settings that came from afar."""
     for *way, name in PLACES:

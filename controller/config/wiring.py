@@ -1,7 +1,7 @@
 """The electrical part of the config: circuits, meters and chargers."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -78,6 +78,14 @@ class CircuitConfig(Section):
         if self.export_limit_kw is not None and self.meter is None:
             raise Mistake(("meter",), None, "export_limit_kw needs a meter on this circuit")
         return self
+
+
+def path_to_grid(circuit_id: str, circuits: Mapping[str, CircuitConfig]) -> Iterator[CircuitConfig]:
+    """That circuit, and then each one that feeds it."""
+    name: str | None = circuit_id
+    while name is not None:
+        yield circuits[name]
+        name = circuits[name].parent
 
 
 class MeterConfig(Section):

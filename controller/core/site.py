@@ -182,17 +182,10 @@ class Site:
             )
 
 
-def is_behind(circuit_id: str | None, feeder_id: str, config: Config) -> bool:
-    parents = {circuit.id: circuit.parent for circuit in config.circuit}
-    while circuit_id is not None and circuit_id != feeder_id:
-        circuit_id = parents[circuit_id]
-    return circuit_id is not None
-
-
 def _max_export_a(circuit: CircuitConfig, config: Config) -> float | None:
     """Unless it is stated, all that the arrays and batteries behind it can give."""
     plant_kw = sum(
-        each.max_kw for each in (*config.solar, *config.battery) if is_behind(each.circuit, circuit.id, config)
+        each.max_kw for each in (*config.solar, *config.battery) if config.is_behind(each.circuit, circuit.id)
     )
     return (
         plant_kw * 1000 / 3 / config.site.voltage_v

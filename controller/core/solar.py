@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from controller.config import Config
 from controller.core.guard import Guard
 from controller.core.other_load import Sight
-from controller.core.site import POWER, is_behind
+from controller.core.site import POWER
 from drivers.energy import InverterReading
 
 STALE_S, REPEAT_S = 10.0, 60.0
@@ -28,7 +28,7 @@ class Arrays:
             (circuit.meter, circuit.export_limit_kw, names)
             for circuit in config.circuit
             if circuit.export_limit_kw is not None
-            and (names := [array.id for array in config.solar if is_behind(array.circuit, circuit.id, config)])
+            and (names := [array.id for array in config.solar if config.is_behind(array.circuit, circuit.id)])
         ]
 
     @property

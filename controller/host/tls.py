@@ -3,14 +3,16 @@
 import ssl
 from pathlib import Path
 
-from controller.config import ConfigError
-from controller.config.settings import MqttConfig, OcppConfig
+from controller.config import Config, ConfigError
+from controller.config.servers import ServerConfig
+from controller.config.settings import OcppConfig
 
 
-def broker_context(settings: MqttConfig) -> ssl.SSLContext | None:
-    if not settings.url.startswith("mqtts"):
-        return None
-    return client_context("mqtt", settings.ca_file, settings.cert_file, settings.key_file)
+def check_certificates(config: Config) -> None:
+    """Raises ConfigError for a file that cannot be used."""
+    chargers_context(config.ocpp)
+    for server in filter(None, (config.mqtt, config.back_office)):
+        client_context(server)
 
 
 def chargers_context(settings: OcppConfig) -> ssl.SSLContext | None:
@@ -19,7 +21,7 @@ def chargers_context(settings: OcppConfig) -> ssl.SSLContext | None:
         return None
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.minimum_version = ssl.TLSVersion.TLSv1_2
-    load_certificate(context, "ocpp", settings.cert_file, settings.key_file)
+    _load_certificate(context, "ocpp", settings.cert_file, settings.key_file)
     if authority := settings.client_ca_file:
         try:
             context.load_verify_locations(authority)
@@ -29,18 +31,20 @@ def chargers_context(settings: OcppConfig) -> ssl.SSLContext | None:
     return context
 
 
-def client_context(section: str, ca_file: Path | None, cert_file: Path | None, key_file: Path | None) -> ssl.SSLContext:
+def client_context(server: ServerConfig) -> ssl.SSLContext | None:
     """Without `ca_file`, the system's authorities are trusted."""
+    if not server.uses_tls:
+        return None
     try:
-        context = ssl.create_default_context(cafile=ca_file)
+        context = ssl.create_default_context(cafile=server.ca_file)
     except OSError as error:
-        raise ConfigError(f'{section}.ca_file = "{ca_file}": {error.strerror}; name a PEM file') from None
-    if cert_file:
-        load_certificate(context, section, cert_file, key_file)
+        raise ConfigError(f'{server.SECTION}.ca_file = "{server.ca_file}": {error.strerror}; name a PEM file') from None
+    if server.cert_file:
+        _load_certificate(context, server.SECTION, server.cert_file, server.key_file)
     return context
 
 
-def load_certificate(context: ssl.SSLContext, section: str, cert_file: Path, key_file: Path | None) -> None:
+def _load_certificate(context: ssl.SSLContext, section: str, cert_file: Path, key_file: Path | None) -> None:
     try:
         context.load_cert_chain(cert_file, key_file, password="")  # else OpenSSL would ask on the terminal
     except OSError as error:

@@ -2,40 +2,25 @@
 
 import asyncio
 import json
-import logging
-import socket
 from collections.abc import Iterator
-from contextlib import suppress
-from urllib.parse import urlsplit
 
 import aiomqtt
-from aiomqtt.exceptions import MqttConnectError
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from controller.alarms import Alarms
 from controller.commands import Commands
 from controller.config.revisions import Revisions
-from controller.config.settings import MqttConfig
+from controller.config.servers import MqttConfig
 from controller.control_loop import ControlLoop
 from controller.core.controller import Controller
 from controller.documents import Document, connector_document, connector_status, price_document, site_document
-from controller.host.tls import broker_context
+from controller.mqtt.client import TIMEOUT_S, V5, V311, Reconnector, broker_client, publish, say_farewell, speaks_v5
 from controller.mqtt.home_assistant import discovery
 from controller.store.outbox import Outbox
 
-FIRST_RETRY_S, LAST_RETRY_S = 0.5, 10.0
-TIMEOUT_S, FAREWELL_S = 10.0, 1.0
-KEEPALIVE_S = 30
 TRIAL_S = 20.0
 MEASUREMENTS_EVERY_CYCLES = 5  # a changed limit, status or reason goes out at once
 MOST_WAITING_COMMANDS = 200
-V5, V311 = aiomqtt.ProtocolVersion.V5, aiomqtt.ProtocolVersion.V311
-UNSUPPORTED_VERSION = 132  # MQTT 5's reason code, which the library also gives for an older broker's refusal
-SEND_AT_ONCE = (socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-
-log = logging.getLogger(__name__)
-_library_log = logging.getLogger("aiomqtt")
-_library_log.setLevel(logging.CRITICAL)
 
 
 class Mqtt:
@@ -51,7 +36,6 @@ class Mqtt:
         self._revisions, self._controller, self._loop = revisions, controller, loop
         self._alarms, self._outbox, self._commands = alarms, outbox, commands
         self._root = f"stationd/{controller.config.site.id}"
-        self._failures = 0
         self._answering = 0
         self._url_with_v5: str | None = None
         self.connected = self._proven = False
@@ -63,9 +47,10 @@ class Mqtt:
 
     async def run(self) -> None:
         while True:
-            settings, self._failures = self._settings, 0
+            settings = self._settings
+            reconnector = Reconnector(settings.url, outlives=Exception, reassurance="; charging goes on")
             async with asyncio.TaskGroup() as tasks:
-                linked = tasks.create_task(self._stay_connected())
+                linked = tasks.create_task(reconnector.run(self._connect))
                 await self._until_changed(settings)
                 linked.cancel()
 
@@ -81,38 +66,18 @@ class Mqtt:
             if self._answering:
                 await asyncio.sleep(0.05)
 
-    async def _stay_connected(self) -> None:
-        while True:
-            # In a task of its own, an error while closing cannot take the place of our cancellation.
-            async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self._connect())
-            await asyncio.sleep(min(FIRST_RETRY_S * 2 ** min(self._failures - 1, 10), LAST_RETRY_S))
-
-    async def _connect(self) -> None:
-        try:
-            version = await self._version()
-            name, will = f"stationd-{self._controller.config.site.id}", f"{self._root}/status"
-            async with broker_client(self._settings, name, will, MOST_WAITING_COMMANDS, version) as client:
-                log.info("MQTT: connected to %s%s", self._settings.url, "" if version is V5 else " by MQTT 3.1.1")
-                self._failures = 0
-                await self._converse(client, version)
-        except* Exception as errors:  # whatever goes wrong here, load control must go on
-            if not self._failures:
-                log.warning("MQTT: %s: %s; charging goes on", self._settings.url, errors.exceptions[0])
-            self._failures += 1
+    async def _connect(self, reconnector: Reconnector) -> None:
+        version = await self._version()
+        name, will = f"stationd-{self._controller.config.site.id}", f"{self._root}/status"
+        async with broker_client(self._settings, name, will, MOST_WAITING_COMMANDS, version) as client:
+            reconnector.note_connected("" if version is V5 else " by MQTT 3.1.1")
+            await self._converse(client, version)
 
     async def _version(self) -> aiomqtt.ProtocolVersion:
-        """Asked without a will or a login, since an older broker may hang on those in their MQTT 5 form."""
         settings = self._settings
-        if settings.url != self._url_with_v5:
-            tls = broker_context(settings)
-            try:
-                async with aiomqtt.Client(*_address(settings), protocol=V5, tls_context=tls, logger=_library_log):
-                    pass
-            except MqttConnectError as refusal:
-                if refusal.rc == UNSUPPORTED_VERSION:
-                    return V311
-            self._url_with_v5 = settings.url
+        if settings.url != self._url_with_v5 and not await speaks_v5(settings):
+            return V311
+        self._url_with_v5 = settings.url
         return V5
 
     async def _converse(self, client: aiomqtt.Client, version: aiomqtt.ProtocolVersion) -> None:
@@ -204,41 +169,3 @@ class Mqtt:
             if everything or gists.get(name) != gist:
                 gists[name] = gist
                 yield f"connector/{name}/state", connector_document(controller, name)
-
-
-def _address(settings: MqttConfig) -> tuple[str, int]:
-    url = urlsplit(settings.url)
-    return url.hostname or "", url.port or (8883 if url.scheme == "mqtts" else 1883)
-
-
-def broker_client(
-    settings: MqttConfig, name: str, status_topic: str, most_waiting: int, version: aiomqtt.ProtocolVersion = V311
-) -> aiomqtt.Client:
-    return aiomqtt.Client(
-        *_address(settings),
-        protocol=version,
-        tls_context=broker_context(settings),
-        identifier=name,
-        username=settings.username,
-        password=settings.password.get_secret_value() if settings.password else None,
-        will=aiomqtt.Will(status_topic, "offline", qos=1, retain=True),
-        keepalive=KEEPALIVE_S,
-        timeout=TIMEOUT_S,
-        max_queued_incoming_messages=most_waiting,
-        socket_options=[SEND_AT_ONCE],
-        logger=_library_log,
-    )
-
-
-async def say_farewell(client: aiomqtt.Client, status_topic: str) -> None:
-    """Leaving in order sends no will, and the library's own farewell may wait long for a broker that has hung."""
-    client.timeout = FAREWELL_S
-    with suppress(aiomqtt.MqttError):
-        await client.publish(status_topic, "offline", qos=1, retain=True)
-
-
-async def publish(client: aiomqtt.Client, topic: str, payload: str, qos: int = 0, retain: bool = False) -> None:
-    await client.publish(topic, payload, qos=qos, retain=retain)
-    # On Python 3.11 the library's wait swallows a cancellation that comes just as it ends.
-    if (task := asyncio.current_task()) and task.cancelling():
-        raise asyncio.CancelledError

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 from controller.config.fields import Listen, LocalPath, Mistake, Name, NotNegative, Number, Positive, Section, Zone
 from controller.config.file_options import FileOptions
 from controller.config.load import load_file
-from controller.config.settings import MqttConfig
+from controller.config.servers import MqttConfig
 from controller.files.trips import station_name
 from policies.network.fleet import Terms
 from policies.network.prices import MOST_NEIGHBOURS

@@ -9,6 +9,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime
+from functools import partial
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -17,7 +18,7 @@ import numpy as np
 
 from controller.files.text import UnreadableFile
 from controller.host.worker import Worker
-from controller.mqtt.link import FIRST_RETRY_S, LAST_RETRY_S, broker_client, publish, say_farewell
+from controller.mqtt.client import Reconnector, broker_client, publish, say_farewell
 from controller.network.config import NetworkConfig
 from controller.network.history import History
 from controller.network.inputs import forecaster_of, trips_of
@@ -53,25 +54,17 @@ class Coordinator:
         return "offline" if not site.is_online else "online" if is_heard else "silent"
 
     async def run(self) -> None:
-        failures, worker = 0, Worker("fleet")
-        will = f"{self._root}/status"
+        worker = Worker("fleet")
         try:
-            while True:
-                try:
-                    name = f"stationd-network-{self._config.network.id}"
-                    async with broker_client(self._config.mqtt, name, will, MOST_WAITING) as client:
-                        log.info("MQTT: connected to %s", self._config.mqtt.url)
-                        failures = 0
-                        await self._converse(client, worker)
-                except* aiomqtt.MqttError as errors:
-                    if not failures:
-                        log.warning("MQTT: %s: %s", self._config.mqtt.url, errors.exceptions[0])
-                    failures += 1
-                if (task := asyncio.current_task()) and task.cancelling():  # an error while closing took its place
-                    raise asyncio.CancelledError
-                await asyncio.sleep(min(FIRST_RETRY_S * 2 ** min(failures - 1, 10), LAST_RETRY_S))
+            await Reconnector(self._config.mqtt.url, outlives=aiomqtt.MqttError).run(partial(self._connect, worker))
         finally:
             worker.shutdown()
+
+    async def _connect(self, worker: Worker, reconnector: Reconnector) -> None:
+        name, will = f"stationd-network-{self._config.network.id}", f"{self._root}/status"
+        async with broker_client(self._config.mqtt, name, will, MOST_WAITING) as client:
+            reconnector.note_connected()
+            await self._converse(client, worker)
 
     async def _converse(self, client: aiomqtt.Client, worker: Worker) -> None:
         self.connected = True

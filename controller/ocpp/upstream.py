@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from controller.config import Config, ConfigError
-from controller.config.back_office import BackOfficeConfig
+from controller.config.servers import BackOfficeConfig
 from controller.config.wiring import OCPP
 from controller.core.reasons import Alarm, Trouble
 from controller.host.tls import client_context
@@ -72,8 +72,7 @@ class Upstream:
         async def journal(owner: str) -> Journal:
             return Journal(owner, spool, thread, await in_thread(spool.contents, owner))
 
-        context = partial(client_context, "back_office", settings.ca_file, settings.cert_file, settings.key_file)
-        tls = context() if settings.url.startswith("wss") else None
+        tls = client_context(settings)
         tokens = Tokens(settings.offline, await journal(WHOLE_SITE), self._clock)
         for charger in self._config.charger:
             if charger.model == OCPP:

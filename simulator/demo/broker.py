@@ -9,7 +9,7 @@ from typing import Any
 import aiomqtt
 from amqtt.broker import Broker
 
-from controller.mqtt.link import SEND_AT_ONCE
+from controller.mqtt.client import SEND_AT_ONCE
 from simulator.loopback import HOST, free_port
 
 

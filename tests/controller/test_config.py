@@ -99,3 +99,11 @@ def test_meter_that_cannot_see_an_overload_is_refused(model, told):
     meter = {"id": "grid", "model": model, "url": "tcp://127.0.0.1:2"}
     with pytest.raises(ConfigError, match=told):
         site(main={"limit_a": 200, "meter": "grid"}, meter=[meter])
+
+
+@pytest.mark.parametrize("server", ['[mqtt]\nurl = "mqtts://127.0.0.1"', '[back_office]\nurl = "wss://127.0.0.1"'])
+def test_check_finds_a_servers_missing_authority_in_the_home_folder(check, server, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "installer"))
+    result = check(f'{EXAMPLE}\n{server}\nca_file = "~/ca.pem"\n')
+    assert result.exit_code == 2
+    assert f'ca_file = "{tmp_path}/installer/ca.pem": No such file' in result.stderr
