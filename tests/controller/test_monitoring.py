@@ -11,10 +11,10 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from drivers.energy import BatteryReading, InverterReading
 from simulator.car import Car
+from simulator.loopback import free_port
 from simulator.virtual_time import run_in_virtual_time
 from tests.controller.rig import rig
 from tests.controller.test_plant import ARRAY, BATTERY
-from tests.hil.processes import free_port
 from tests.support import program, virtual_time
 
 ROOT = Path(__file__).parents[2]

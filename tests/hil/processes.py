@@ -5,11 +5,12 @@ import json
 import socket
 import subprocess
 import sys
-from contextlib import asynccontextmanager, contextmanager, suppress
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
 import aiomqtt
 
+import simulator.mosquitto
 from controller.store.state_dir import find_address
 from simulator.hil.daemon_process import DaemonProcess
 from tests.support import program, until
@@ -17,26 +18,10 @@ from tests.support import program, until
 BIN = Path(sys.executable).parent
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
-
-
 def listens(port):
     with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
         return True
     return False
-
-
-@contextmanager
-def process(log, *command):
-    with log.open("ab") as file:
-        child = subprocess.Popen(command, stdout=file, stderr=file)
-    try:
-        yield child
-    finally:
-        child.kill()
-        child.wait()
 
 
 def stationd(*arguments):
@@ -57,12 +42,10 @@ async def daemon(config):
         yield child
 
 
-@asynccontextmanager
-async def mosquitto(folder, port, settings="allow_anonymous true"):
-    (folder / "mosquitto.conf").write_text(f"listener {port} 127.0.0.1\n{settings}\n")
-    with process(folder / "mosquitto.log", program("mosquitto"), "-c", folder / "mosquitto.conf") as child:
-        await until(lambda: listens(port))
-        yield child
+def mosquitto(*arguments):
+    """The simulator's, but it skips the test where mosquitto is not installed."""
+    program("mosquitto")
+    return simulator.mosquitto.mosquitto(*arguments)
 
 
 class Watcher:

@@ -13,7 +13,8 @@ import websockets
 from ocpp.routing import on
 from ocpp.v16 import ChargePoint, call, call_result
 
-from tests.hil.processes import daemon, free_port, ledger, mosquitto, stationd, watching
+from simulator.loopback import free_port
+from tests.hil.processes import daemon, ledger, mosquitto, stationd, watching
 from tests.sites import EXAMPLE
 from tests.support import until
 

@@ -9,7 +9,8 @@ import tty
 import pytest
 
 from simulator.hil.runner import PACKAGED
-from tests.hil.processes import BIN, daemon, free_port
+from simulator.loopback import free_port
+from tests.hil.processes import BIN, daemon
 
 SITE = """
 [site]

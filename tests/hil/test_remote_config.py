@@ -16,7 +16,8 @@ from controller.daemon import Daemon
 from controller.mqtt import link
 from drivers.clock import SystemClock
 from simulator.demo.broker import embedded_broker
-from tests.hil.processes import daemon, free_port, mosquitto, stationd, watching
+from simulator.loopback import free_port
+from tests.hil.processes import daemon, mosquitto, stationd, watching
 from tests.hil.test_daemon_process import charger
 from tests.sites import EXAMPLE
 from tests.support import program, self_signed, until

@@ -9,7 +9,8 @@ from ocpp.v16 import call
 
 from controller.commands.table import HANDLERS
 from controller.mqtt.schemas import MODELS, json_schema
-from tests.hil.processes import daemon, free_port, mosquitto, stationd, watching
+from simulator.loopback import free_port
+from tests.hil.processes import daemon, mosquitto, stationd, watching
 from tests.hil.test_daemon_process import charger
 from tests.sites import EXAMPLE
 from tests.support import until

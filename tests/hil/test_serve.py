@@ -5,7 +5,8 @@ import json
 import signal
 import subprocess
 
-from tests.hil.processes import BIN, daemon, free_port, ledger, mosquitto, watching
+from simulator.loopback import free_port
+from tests.hil.processes import BIN, daemon, ledger, mosquitto, watching
 from tests.sites import EXAMPLE
 from tests.support import until
 
