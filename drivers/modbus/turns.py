@@ -29,6 +29,8 @@ class Turns:
         except asyncio.CancelledError:
             if not turn.cancelled():  # its turn had just come
                 self.pass_on()
+            else:  # on a bus that is never idle, the least urgent would not come up to be dropped
+                self._waiting = sorted(each for each in self._waiting if each[2] is not turn)
             raise
 
     def pass_on(self) -> None:

@@ -70,3 +70,16 @@ async def test_meter_and_setpoints_overtake_waiting_polls_and_a_cancelled_one_bl
     tasks["gone"].cancel()
     await asyncio.wait(tasks.values(), timeout=1)
     assert served == ["meter", "setpoint", "poll"]
+
+
+async def test_those_who_give_up_on_a_busy_bus_leave_nothing_behind():
+    turns = Turns()
+    await turns.take(Urgency.METER)
+    tasks = [asyncio.create_task(turns.take(Urgency.POLL)) for _ in range(100)]
+    await asyncio.sleep(0)
+    for task in tasks[1:]:
+        task.cancel()
+    await asyncio.wait(tasks[1:])
+    assert len(turns._waiting) == 1
+    turns.pass_on()
+    await asyncio.wait_for(tasks[0], 1)

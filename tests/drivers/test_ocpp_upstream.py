@@ -2,6 +2,7 @@
 
 import math
 import random
+import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 
@@ -11,6 +12,7 @@ from drivers.ocpp.settings import StationSettings
 from drivers.ocpp.station import Station
 from drivers.ocpp.upstream.account import Account, Address
 from drivers.ocpp.upstream.journal import Journal
+from drivers.ocpp.upstream.notices import Notices
 from drivers.ocpp.upstream.orders import Orders
 from drivers.ocpp.upstream.spool import Contents, Spool
 from drivers.ocpp.upstream.tokens import Tokens
@@ -71,6 +73,38 @@ async def test_a_strangers_card_does_not_end_a_running_charge():
         assert account.limits.cap_a(1) == math.inf
         account.judge("t", "ANNA", False)
         assert account.limits.cap_a(1) == 0
+
+
+def test_a_charger_with_huge_events_keeps_only_its_latest_while_the_back_office_is_away():
+    notices, kept = Notices(), []
+    for number in range(20):
+        notices.add(0, "NotifyEvent", {"seqNo": number, "eventData": "x" * 450_000})
+    while notice := notices.oldest():
+        kept.append(notices.take(notice)["seqNo"])
+    assert kept == [16, 17, 18, 19]  # a fifth would pass 2 MB
+
+
+async def test_a_disk_that_fails_for_a_thousand_sessions_is_owed_only_what_still_matters():
+    class Disk:
+        is_full, rows = False, ()
+
+        def write(self, owner, messages, notes):
+            if self.is_full:
+                raise sqlite3.OperationalError("database or disk is full")
+            self.rows = notes
+
+    with ThreadPoolExecutor(1) as thread:
+        journal = Journal("A", disk := Disk(), thread, Contents({}, [("ended", "last run", True)]))
+        journal.note("ended", "this run", True)
+        await journal.save()
+        disk.is_full = True
+        for session in range(1000):
+            journal.note("ended", str(session), True)
+            await journal.save()
+        disk.is_full = False
+        await journal.save()
+    deleted = {"last run": None, "this run": None}
+    assert {key: value for _, key, value in disk.rows} == deleted | {str(each): True for each in range(936, 1000)}
 
 
 def spoiled(value, dice):

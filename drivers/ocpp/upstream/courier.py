@@ -11,12 +11,12 @@ from drivers.ocpp.frames import Payload
 from drivers.ocpp.link import Link, NoAnswer
 from drivers.ocpp.liveness import wait_at_most
 from drivers.ocpp.upstream.account import Account
+from drivers.ocpp.upstream.notices import Notices
 from drivers.ocpp.upstream.reports import Report, read_report, token_in
 from drivers.ocpp.upstream.spool import Stored
 from drivers.ocpp.upstream.tokens import is_accepted
 
 PATIENCE_S = 4.0  # a charger that waits for a reply sends no measurements
-MAX_NOTICES = 200
 SHORT_QUEUE = 4
 SET_ASIDE_S = 3600.0
 RETRIES_S = (2.0, 10.0, 60.0, 300.0)  # after each CALLERROR
@@ -35,8 +35,7 @@ class Courier:
         self._lagging = False  # a charger has waited in vain, and none does again until the back office catches up
         self._boot_due_s: float | None = None
         self._questions: deque[tuple[str, Payload, Answer]] = deque()
-        # Each goes after the stored message with that number.
-        self._notices: deque[tuple[int, str, Payload]] = deque(maxlen=MAX_NOTICES)
+        self._notices = Notices()
         self._awaited: dict[int, Answer] = {}
         self._notices_held = False
         self._failures, self._retry_at_s = 0, 0.0
@@ -49,8 +48,7 @@ class Courier:
         self.wake.set()
 
     def notify(self, action: str, payload: Payload) -> None:
-        """For what needs no answer, and is not worth a write to disk."""
-        self._notices.append((self._journal.last_number, action, payload))
+        self._notices.add(self._journal.last_number, action, payload)
         self.wake.set()
 
     @contextlib.contextmanager
@@ -103,7 +101,7 @@ class Courier:
     async def deliver(self, link: Link) -> None:
         """Until the back office falls silent, which raises NoAnswer."""
         self._boot_due_s = 0.0
-        self._notices = deque((each for each in self._notices if each[1] != "StatusNotification"), MAX_NOTICES)
+        self._notices.drop("StatusNotification")
         for status in self._account.statuses.values():
             self.notify("StatusNotification", status)
         try:
@@ -122,22 +120,21 @@ class Courier:
             self._account.held.clear()
             self._journal.bring_back()
         waiting = self._journal.waiting
-        notice = self._notices[0] if self._notices and not self._notices_held else None
+        notice = None if self._notices_held else self._notices.oldest()
         if self._boot_due_s is not None and now_s >= self._boot_due_s:
             await self._boot(link)
         elif self._boot_due_s is not None:
             # A back office that keeps a charger pending may ask it for reports.
-            report = next((each for each in self._notices if each[1] == "NotifyReport"), None)
+            report = self._notices.oldest("NotifyReport")
             if report is None or self._notices_held:
                 return self._boot_due_s - now_s
-            self._notices.remove(report)
-            await _call(link, *report[1:])
+            await _call(link, report.action, self._notices.take(report))
         elif self._questions:
             action, payload, answer = self._questions[0]
             _settle(answer, None if answer.done() else await _call(link, action, payload))
             self._questions.popleft()
-        elif notice and (not waiting or notice[0] < waiting[0] or now_s < self._retry_at_s):
-            await _call(link, *self._notices.popleft()[1:])
+        elif notice and (not waiting or notice.after < waiting[0] or now_s < self._retry_at_s):
+            await _call(link, notice.action, self._notices.take(notice))
         elif waiting and now_s >= self._retry_at_s:
             await self._replay(link, await self._journal.first())
         else:

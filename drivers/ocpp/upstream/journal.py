@@ -40,6 +40,7 @@ class Journal:
         for topic, key, value in contents.notes:
             self.notes[topic][key] = value
         self._unsaved_notes: dict[tuple[str, str], Any] = {}
+        self._saved_notes = {(topic, key) for topic, key, _ in contents.notes}
         self._delivered: set[int] = set()
         self._writing = asyncio.Lock()
 
@@ -112,9 +113,17 @@ class Journal:
             )
         except sqlite3.Error:
             self.failing = True
+            # Deletions of what never reached the disk would pile up for as long as it fails.
+            self._unsaved_notes = {
+                place: value
+                for place, value in self._unsaved_notes.items()
+                if value is not None or place in self._saved_notes
+            }
             return False
         self.failing = False
         self._delivered -= delivered
+        self._saved_notes -= notes.keys()
+        self._saved_notes |= {(topic, key) for topic, key, value in rows if value is not None}
         for place, value in notes.items():
             if self._unsaved_notes[place] is value:
                 del self._unsaved_notes[place]
