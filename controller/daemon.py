@@ -1,7 +1,6 @@
 """Puts the daemon together, and owns every task in it."""
 
 import asyncio
-import logging
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager
 
@@ -39,8 +38,6 @@ from controller.store.state_dir import CannotStart
 from controller.store.store import Store
 from controller.web import Web
 from drivers.clock import Clock
-
-log = logging.getLogger(__name__)
 
 
 class Daemon:

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from decimal import Decimal
 from functools import partial
@@ -20,6 +20,7 @@ from drivers.ocpp.server import OcppServer
 from drivers.ocpp.settings import StationSettings
 
 TRAITS_KEY = "charger/"
+ORDER_PATIENCE_S = 15.0
 
 log = logging.getLogger(__name__)
 
@@ -157,6 +158,16 @@ class Devices:
             meter_interval_s=self._config.ocpp.meter_interval_s,
             heartbeat_s=self._config.ocpp.heartbeat_s,
         )
+
+
+async def failure_of(order: Awaitable[None]) -> str | None:
+    """Waits for an order to a `Remote`. None if the charger confirms it."""
+    try:
+        async with asyncio.timeout(ORDER_PATIENCE_S):
+            await order
+    except (NotConfirmed, TimeoutError) as failure:
+        return str(failure) or "no answer in time"
+    return None
 
 
 @contextmanager

@@ -14,7 +14,6 @@ from controller.core.reasons import Alarm
 from controller.core.session import Session
 from controller.core.site import POWER, Circuit
 from controller.mqtt import messages
-from controller.mqtt.messages import BookingEvent, PlantState
 from drivers.api import Status
 
 Document = dict[str, Any]
@@ -119,7 +118,7 @@ def quote_document(quote: Quote, controller: Controller) -> Document:
     }
 
 
-def booking_document(booking: Booking) -> BookingEvent:
+def booking_document(booking: Booking) -> messages.BookingEvent:
     quote = booking.quote
     return {
         "booking": booking.id,
@@ -198,7 +197,7 @@ def alarm_document(alarm: Alarm) -> messages.StandingAlarm:
     return {"kind": alarm.kind, "subject": alarm.subject, "message": alarm.message}
 
 
-def _plant(controller: Controller) -> PlantState:
+def _plant(controller: Controller) -> messages.PlantState:
     arrays, batteries = controller.arrays, controller.batteries.each.items()
     return {
         "solar": [

@@ -79,6 +79,11 @@ class Recorder:
     def recalled(self, key: str) -> Any:
         return self._state.get(key)
 
+    def recalled_version(self, key: str, version: int) -> dict[str, Any]:
+        """Empty unless what is stored is an object of that version."""
+        stored = self._state.get(key)
+        return stored if isinstance(stored, dict) and stored.get("version") == version else {}
+
     def report(self, events: Iterable[Event]) -> None:
         if self._reports:
             for event in events:

@@ -10,6 +10,7 @@ import typer
 from controller.cli.shared import BAD_INPUT, FAILURE, AsJson, ConfigPath, config_at, fail, print_json
 from controller.config import Config
 from controller.config.fields import suggest
+from controller.files.text import printable
 
 if TYPE_CHECKING:
     from controller.probe.finding import Finding
@@ -73,4 +74,4 @@ def _told(finding: "Finding") -> str:
         f"{'FAIL' if finding.problem else 'ok  '}  {finding.subject}" + f": {finding.problem}" * bool(finding.problem)
     ]
     lines += [f"        {name}: {value}" for name, value in finding.facts.items()]
-    return "\n".join("".join(letter if letter.isprintable() else " " for letter in line) for line in lines)
+    return "\n".join(map(printable, lines))

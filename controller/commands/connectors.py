@@ -1,6 +1,5 @@
 """The operator's orders for one connector."""
 
-import asyncio
 import secrets
 from collections.abc import Awaitable
 from dataclasses import replace
@@ -11,10 +10,9 @@ from pydantic import Field, SecretStr, StrictBool
 from controller.commands.handler import AtConnector, Parts
 from controller.core.refused import Refused
 from controller.core.session import Mode
+from controller.devices import failure_of
 from controller.documents import Document
-from drivers.api import NotConfirmed, Remote
-
-PATIENCE_S = 15.0
+from drivers.api import Remote
 
 
 class Start(AtConnector):
@@ -81,9 +79,6 @@ def _remote(parts: Parts, connector: str) -> Remote:
 
 
 async def _confirmed(order: Awaitable[None]) -> Document:
-    try:
-        async with asyncio.timeout(PATIENCE_S):
-            await order
-    except (NotConfirmed, TimeoutError) as failure:
-        raise Refused(f"the charger did not confirm: {str(failure) or 'no answer in time'}") from None
+    if failure := await failure_of(order):
+        raise Refused(f"the charger did not confirm: {failure}")
     return {}

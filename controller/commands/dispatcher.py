@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from http import HTTPStatus
 
+from controller.commands.allowance import Allowance
 from controller.commands.handler import Parts
 from controller.commands.replies import Replies
 from controller.commands.table import HANDLERS
@@ -34,7 +35,7 @@ class Commands:
 
     def __init__(self, parts: Parts, replies: Replies, clock: Clock, settle: Callable[[], Awaitable[bool]]) -> None:
         self._parts, self._replies, self._clock, self._settle = parts, replies, clock, settle
-        self._allowance, self._allowance_s = BURST, clock.monotonic()
+        self._allowance = Allowance(RATE_PER_S, BURST)
         self._under_way: set[tuple[str, str | int | None]] = set()
 
     async def execute(self, name: str, payload: bytes) -> Reply:
@@ -49,7 +50,7 @@ class Commands:
         command_id = fields.get("id")
         if not isinstance(command_id, str | int | None) or len(str(command_id)) > MAX_ID_LENGTH:
             return _refusal(HTTPStatus.BAD_REQUEST, None, f"id is a text of at most {MAX_ID_LENGTH} characters")
-        if not self._within_rate():
+        if not self._allowance.admits(self._clock.monotonic()):
             return _refusal(
                 HTTPStatus.TOO_MANY_REQUESTS, command_id, f"too many commands; at most {RATE_PER_S:g} a second"
             )
@@ -84,15 +85,6 @@ class Commands:
             log.exception("the command %s failed", name)
             return _refusal(HTTPStatus.INTERNAL_SERVER_ERROR, command_id, "a fault in stationd; see its log")
         return Reply(HTTPStatus.OK, {"id": command_id, "ok": True} | answer)
-
-    def _within_rate(self) -> bool:
-        now_s = self._clock.monotonic()
-        self._allowance = min(BURST, self._allowance + (now_s - self._allowance_s) * RATE_PER_S)
-        self._allowance_s = now_s
-        if self._allowance < 1:
-            return False
-        self._allowance -= 1
-        return True
 
 
 def _refusal(status: HTTPStatus, command_id: str | int | None, error: str) -> Reply:

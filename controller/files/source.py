@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 from controller.config.file_options import FileOptions
 from controller.files.reading import Reading, Spell
-from controller.files.text import UnreadableFile
+from controller.files.text import UnreadableFile, printable
 
 MAX_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 100_000_000
@@ -38,7 +38,7 @@ class Source:
     _first_lines: dict[str, int] = field(default_factory=dict)
 
     def fault(self, cause: str) -> UnreadableFile:
-        return UnreadableFile(f"{self.path}: {_printable(cause)}")
+        return UnreadableFile(f"{self.path}: {printable(cause)}")
 
     def question(self, cause: str, option: str, choices: Iterable[str]) -> UnreadableFile:
         """For what only the user can settle."""
@@ -57,13 +57,8 @@ class Source:
         return self.fault(f"has no usable rows: {', '.join(reasons) or 'there is only a header'}")
 
     def reading(self, content: T, currency: str | None = None) -> Reading[T]:
-        notes = tuple(dict.fromkeys(map(_printable, self.notes)))
+        notes = tuple(dict.fromkeys(map(printable, self.notes)))
         return Reading(content, self.rows, dict(self.left_out), notes, currency, self.zone_is_assumed)
-
-
-def _printable(text: str) -> str:
-    """Messages quote the file, whose control characters must not reach a terminal or a log."""
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def listed(choices: Iterable[str]) -> str:

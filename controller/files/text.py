@@ -18,6 +18,11 @@ class UnreadableFile(Exception):
     """Names the file and the cause."""
 
 
+def printable(text: str) -> str:
+    """The control characters of a file or a device must not reach a terminal or a log."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:

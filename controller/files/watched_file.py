@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 from controller.core.reasons import Alarm, Trouble
 from controller.core.series import Series
 from controller.files.reading import Reading
-from controller.files.text import UnreadableFile, file_version
+from controller.files.text import UnreadableFile, file_version, printable
 from controller.host.worker import Worker
 
 log = logging.getLogger(__name__)
@@ -75,5 +75,4 @@ class WatchedFile:
 
 
 def _one_line(text: str) -> str:
-    """Messages quote the file, and go to logs and terminals."""
-    return "".join(letter if letter.isprintable() else " " for letter in text[:1000])
+    return printable(text[:1000])

@@ -24,12 +24,12 @@ from controller.network.history import History
 from controller.network.inputs import forecaster_of, trips_of
 from controller.network.pricing import Pricing
 from controller.network.shared_cars import ConnectorState, DayPlan, SharedCars
-from controller.network.sites import HOUR_S, Site, State
+from controller.network.sites import HOUR_S, MOST_SITES, Site, State
 from drivers.clock import Clock
 from policies.network.fleet import plan_fleet
 from policies.programme import Unsolved
 
-MOST_SITES, MOST_BYTES, MOST_WAITING = 5000, 1_000_000, 20_000
+MOST_BYTES, MOST_WAITING = 1_000_000, 20_000
 SETTLE_S = 5.0  # for the retained messages to come
 
 log = logging.getLogger(__name__)

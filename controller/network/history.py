@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from controller.network.sites import KEPT_HOURS
+from controller.network.sites import KEPT_HOURS, MOST_SITES
 from controller.store.state_dir import CannotStart
 
 FILE_NAME, VERSION = "network.sqlite", 1
@@ -41,9 +41,15 @@ class History:
         with self._database as database:
             database.executemany("REPLACE INTO hours VALUES (?, ?, ?)", ((hour, *row) for row in energies_kwh.items()))
             # Only a day's worth, so that one wrong clock cannot wipe the history.
-            database.execute("DELETE FROM hours WHERE ? - hour BETWEEN 0 AND 24", (hour - KEPT_HOURS,))
+            if database.execute("DELETE FROM hours WHERE ? - hour BETWEEN 0 AND 24", (hour - KEPT_HOURS,)).rowcount:
+                # The clock is near enough to the history to clear what outages have left behind.
+                database.execute("DELETE FROM hours WHERE hour < ?", (hour - 2 * KEPT_HOURS - 24,))
             rows = ((json.dumps(sites), json.dumps(model)) for sites, model in learned.items())
             database.executemany("REPLACE INTO groups VALUES (?, ?)", rows)
+            database.execute(
+                "DELETE FROM groups WHERE rowid <= (SELECT rowid FROM groups ORDER BY rowid DESC LIMIT 1 OFFSET ?)",
+                (MOST_SITES,),
+            )
 
     def close(self) -> None:
         self._database.close()

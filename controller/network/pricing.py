@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.network.sites import Site
+from controller.network.sites import MOST_SITES, Site
 from policies.demand_curve import suiting_elasticity
 from policies.hours import usual_hour
 from policies.network.forecast import Forecaster, features
@@ -40,6 +40,8 @@ class Pricing:
     def learn(self, began: datetime, hours: Mapping[str, tuple[float, float]]) -> dict[Group, Any]:
         """From each site's energy and price in the hour that has ended. Returns the models that have changed."""
         self._forecast_kwh, changed = {}, {}
+        if len(self._models) > MOST_SITES:  # some are of sites that have left
+            self._models = {group: self._models[group] for group in self._groups() if group in self._models}
         for group in self._groups():
             sales, prices = np.array([hours.get(name, (math.nan, math.nan)) for name in group]).T
             if group in self._models and np.isfinite(sales).all():

@@ -10,6 +10,7 @@ from policies.arrays import Floats
 from policies.network.forecast import WEEK, WEEKS
 
 HOUR_S = 3600
+MOST_SITES = 5000
 KEPT_HOURS = WEEKS * WEEK
 WHOLE_HOUR = 0.7
 

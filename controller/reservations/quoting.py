@@ -66,9 +66,8 @@ class Quoting:
         self._budgets = Budgets()
         self._declines_left: tuple[date | None, int] = None, 0
         self._made: dict[bool, tuple[object, Day, Pricer]] = {}  # for weekdays and weekends; the worker's own
-        stored = recorder.recalled(STATE_KEY)
         with suppress(ValueError):
-            if isinstance(stored, dict) and stored.get("version") == VERSION:
+            if stored := recorder.recalled_version(STATE_KEY, VERSION):
                 self._budgets = Budgets(checked(stored, "evidence", Budgets.MEANS.shape))
 
     def close(self) -> None:

@@ -10,12 +10,11 @@ from controller.control_loop import ControlLoop
 from controller.core.booking import Booking, BookingState, Quote
 from controller.core.controller import HOUR, Controller
 from controller.core.refused import Refused
-from controller.devices import Devices
+from controller.devices import Devices, failure_of
 from controller.reservations.quoting import Quoting
-from drivers.api import NotConfirmed
 
 CODE_LETTERS, CODE_LENGTH = "ABCDEFGHJKMNPQRSTUVWXYZ23456789", 8  # none that look alike
-RETRY_S, PATIENCE_S = 60.0, 15.0
+RETRY_S = 60.0
 MOST_WAITING_QUOTES = 20
 
 log = logging.getLogger(__name__)
@@ -27,9 +26,8 @@ class Reservations:
     ) -> None:
         self._controller, self._quoting, self._devices, self._settle = controller, quoting, devices, settle
         self._waiting = 0
-        self._told: dict[
-            str, tuple[Booking | None, float]
-        ] = {}  # by connector: what its charger holds, and when to retry
+        # By connector: what its charger holds, and when to retry.
+        self._told: dict[str, tuple[Booking | None, float]] = {}
 
     async def quote(self, start: datetime, end: datetime, connector: str | None, now: datetime) -> Quote:
         diary = self._controller.diary
@@ -67,7 +65,7 @@ class Reservations:
         booking = self._controller.usher.claim(connector, code, now)
         if connector not in self._controller.book.open and (remote := self._devices.remote(connector)):
             self._controller.book.invite(booking.token)
-            if not await _confirmed(remote.start(booking.token)):
+            if await failure_of(remote.start(booking.token)):
                 raise Refused("the charger did not start; plug in, and enter the code again")
         return booking
 
@@ -103,22 +101,13 @@ class Reservations:
         assert remote is not None
         told, _ = self._told.pop(connector, (None, 0.0))
         if told and (wanted is None or wanted.id != told.id):
-            await _confirmed(remote.cancel_reservation(told.number))  # if this fails, it expires there
+            await failure_of(remote.cancel_reservation(told.number))  # if this fails, it expires there
         if wanted:
             until = wanted.quote.start + timedelta(seconds=self._controller.diary.rules.grace_s)
-            held = await _confirmed(remote.reserve(wanted.number, wanted.token, min(until, wanted.quote.end)))
+            held = not await failure_of(remote.reserve(wanted.number, wanted.token, min(until, wanted.quote.end)))
             self._told[connector] = wanted, asyncio.get_running_loop().time() + RETRY_S * (5 if held else 1)
             if not held and told is None:
                 log.warning("%s took no reservation, so it is kept by withholding current", connector)
 
     def _note(self, quote: Quote, accepted: bool, now: datetime) -> None:
         self._quoting.note_outcome(quote.amount, (quote.end - quote.start) / HOUR, accepted, now)
-
-
-async def _confirmed(order: Awaitable[None]) -> bool:
-    try:
-        async with asyncio.timeout(PATIENCE_S):
-            await order
-    except (NotConfirmed, TimeoutError):
-        return False
-    return True

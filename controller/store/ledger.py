@@ -1,5 +1,6 @@
 """Reads and writes the SQLite file. Every call blocks."""
 
+import heapq
 import json
 import os
 import sqlite3
@@ -84,6 +85,7 @@ class Ledger:
             if expiry := records.expiry:
                 limits = _stamp(expiry.ended_before), expiry.stored_before_run_s
                 db.execute("DELETE FROM session WHERE ended_at < ? AND stored_run_s < ?", limits)
+            if records.postings:  # older ones are never read, and each bill holds its own terms
                 db.execute(
                     "DELETE FROM price WHERE since <= (SELECT since FROM price ORDER BY since DESC LIMIT 1 OFFSET ?)",
                     (MOST_POSTINGS,),
@@ -159,15 +161,34 @@ BESIDES_SESSIONS = (_state, _postings, _events)
 
 
 def read_sessions(state_dir: Path) -> list[Session]:
+    return list(each_session(state_dir))
+
+
+def each_session(state_dir: Path) -> Iterator[Session]:
     """Every session by start, with those that are open or wait in the reserve. Safe beside a running daemon."""
     # In this order, a bill that moves from the reserve to the ledger meanwhile is not missed.
-    waiting, stored = read_reserve(state_dir), Records()
+    waiting = read_reserve(state_dir)
     if os.path.lexists(state_dir / FILE_NAME) or (os.path.lexists(state_dir) and not os.access(state_dir, os.X_OK)):
         with reading(state_dir / FILE_NAME) as db:
-            for (record,) in db.execute("SELECT record FROM session ORDER BY rowid"):
-                session = SESSION.validate_json(record)
-                stored.sessions[session.id] = session
-    return by_start(stored.then(waiting))
+            db.execute("PRAGMA temp_store = MEMORY")  # the disk may be full
+            db.execute("BEGIN")
+            in_both = Records({each.id: each for key in waiting.sessions for each in _sessions_where(db, "id", key)})
+            others = (each for each in _stored_by_start(db) if each.id not in waiting.sessions)
+            yield from heapq.merge(others, by_start(in_both.then(waiting)), key=lambda session: session.started_at)
+    else:
+        yield from by_start(waiting)
+
+
+def _stored_by_start(db: sqlite3.Connection) -> Iterator[Session]:
+    """Only row numbers are sorted, since years of bills do not fit in a gateway's memory."""
+    start = "CASE WHEN json_valid(record) THEN julianday(json_extract(record, '$.started_at')) END"
+    for (rowid,) in db.execute(f"SELECT rowid FROM session ORDER BY {start}, rowid"):
+        yield from _sessions_where(db, "rowid", rowid)
+
+
+def _sessions_where(db: sqlite3.Connection, column: str, value: object) -> list[Session]:
+    rows = db.execute(f"SELECT record FROM session WHERE {column} = ?", (value,))
+    return [SESSION.validate_json(record) for (record,) in rows]
 
 
 def read_state(state_dir: Path) -> dict[str, Any]:

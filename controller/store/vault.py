@@ -9,7 +9,7 @@ from pathlib import Path
 from controller.core.session import Session
 from controller.core.session_book import REMEMBERED
 from controller.store.ledger import FILE_NAME, DamagedLedger, Ledger, UnreadableLedger, load_checked
-from controller.store.records import Records
+from controller.store.records import Event, Records
 from controller.store.reserve import Reserve
 from controller.store.salvage import finish_replacement, prepare_replacement, salvage
 from controller.store.schema import NewerLedger
@@ -134,7 +134,7 @@ class Vault:
 
 
 def _trimmed(records: Records) -> Records:
-    """Without acknowledged events, and with only the latest bills of each charger."""
+    """Without acknowledged events and deleted state, and with only the latest bills of each charger."""
     sessions = records.sessions
     if len(sessions) > 2 * RECENT_BILLS:
         later: Counter[str] = Counter()
@@ -144,4 +144,6 @@ def _trimmed(records: Records) -> Records:
             if session.ended_at is None or later[session.charger] <= REMEMBERED or len(kept) < RECENT_BILLS:
                 kept.append(session)
         sessions = {session.id: session for session in reversed(kept)}
-    return replace(records, sessions=sessions, events={k: e for k, e in records.events.items() if e}, expiry=None)
+    events: dict[str, Event | None] = {key: event for key, event in records.events.items() if event}
+    state = {key: value for key, value in records.state.items() if value is not None}
+    return replace(records, sessions=sessions, events=events, state=state, expiry=None)

@@ -6,6 +6,7 @@ from urllib.parse import urlsplit
 
 from aiohttp import hdrs, web
 
+from controller.commands.allowance import Allowance
 from controller.config.fields import Address
 from controller.config.settings import HttpConfig
 
@@ -42,17 +43,9 @@ def check_operator(request: web.Request, settings: HttpConfig) -> None:
         raise Denied(HTTPStatus.FORBIDDEN, "without http.token, use a loopback address or localhost")
 
 
-class Allowance:
-    def __init__(self, per_s: float, burst: float) -> None:
-        self._per_s, self._burst = per_s, burst
-        self._left, self._at_s = burst, 0.0
-
-    def spend(self, now_s: float) -> None:
-        self._left = min(self._burst, self._left + max(0.0, now_s - self._at_s) * self._per_s)
-        self._at_s = now_s
-        if self._left < 1:
-            raise Denied(HTTPStatus.TOO_MANY_REQUESTS, "too many requests; try again in a moment")
-        self._left -= 1
+def check_rate(allowance: Allowance, now_s: float) -> None:
+    if not allowance.admits(now_s):
+        raise Denied(HTTPStatus.TOO_MANY_REQUESTS, "too many requests; try again in a moment")
 
 
 def _host_name(request: web.Request) -> str:

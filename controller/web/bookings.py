@@ -2,27 +2,27 @@
 
 from collections import defaultdict
 from collections.abc import Awaitable, Callable
-from datetime import UTC, datetime, time, timedelta
+from datetime import timedelta
 from http import HTTPStatus
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 from aiohttp import web
-from pydantic import Field, ValidationError
+from pydantic import Field
 
+from controller.commands.allowance import Allowance
 from controller.config.fields import Number, Section
 from controller.core.controller import Controller
 from controller.core.diary import LATE_START
 from controller.core.refused import Refused
 from controller.documents import booking_document, quote_document
 from controller.reservations.service import Reservations
-from controller.web.access import Allowance, Denied
+from controller.web.access import Denied, check_rate
+from controller.web.forms import Form, TimeOfDay, moment_of, read_form
 from drivers.clock import Clock
-
-MAX_BYTES = 1024
 
 
 class Wanted(Section):
-    at: Annotated[str, Field(pattern=r"^([01][0-9]|2[0-3]):[0-5][0-9]$")]
+    at: TimeOfDay
     in_days: Annotated[int, Field(ge=0, le=90)]
     hours: Annotated[Number, Field(gt=0, le=24)]
 
@@ -33,9 +33,6 @@ class Accepted(Section):
 
 class Code(Section):
     code: str
-
-
-Fields = TypeVar("Fields", bound=Section)
 
 
 def takes_bookings(controller: Controller) -> bool:
@@ -64,8 +61,7 @@ class BookingApi:
         if not takes_bookings(self._controller):
             raise Refused("this site takes no bookings from this page")
         now, zone = self._clock.now(), self._controller.zone
-        day = now.astimezone(zone).date() + timedelta(days=wanted.in_days)
-        start = datetime.combine(day, time.fromisoformat(wanted.at), zone).astimezone(UTC)
+        start = moment_of(wanted.at, wanted.in_days, now, zone)
         if start < now - LATE_START:
             raise Refused(f"{wanted.at} has passed; it is now {now.astimezone(zone):%H:%M}")
         quote = await self._reservations.quote(start, start + timedelta(hours=wanted.hours), name, now)
@@ -91,15 +87,10 @@ class BookingApi:
         await self._settle()
         return booking_document(booking)
 
-    async def _read(self, request: web.Request, model: type[Fields]) -> tuple[str, Fields]:
+    async def _read(self, request: web.Request, form: type[Form]) -> tuple[str, Form]:
         name = self._admit(request)
-        self._tries[name].spend(self._clock.monotonic())
-        if (request.content_length or MAX_BYTES + 1) > MAX_BYTES:
-            raise Denied(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"a request states its length, at most {MAX_BYTES} bytes")
-        try:
-            return name, model.model_validate_json(await request.read())
-        except ValidationError:
-            raise Refused(f"give {', '.join(model.model_fields)}") from None
+        check_rate(self._tries[name], self._clock.monotonic())
+        return name, await read_form(request, form, f"give {', '.join(form.model_fields)}")
 
 
 def _telling_refusals(

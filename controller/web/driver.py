@@ -2,27 +2,28 @@
 
 from collections import defaultdict
 from collections.abc import Awaitable, Callable
-from datetime import UTC, datetime, time, timedelta
+from datetime import timedelta
 from http import HTTPStatus
 from typing import Annotated
 
 from aiohttp import web
-from pydantic import Field, ValidationError
+from pydantic import Field
 
+from controller.commands.allowance import Allowance
 from controller.config.fields import Number, Section
 from controller.core.booking import BookingState
 from controller.core.controller import Controller
 from controller.core.reasons import Cause
 from controller.core.session import Session
 from controller.documents import Document, connector_status, price_document, session_document, timestamp
-from controller.web.access import Allowance, Denied, check_origin
+from controller.web.access import Denied, check_origin, check_rate
 from controller.web.bookings import takes_bookings
+from controller.web.forms import TimeOfDay, moment_of, read_form
 from controller.web.links import Links
 from controller.web.outlook import Outlook
 from controller.web.wishes import Wishes
 from drivers.clock import Clock
 
-MAX_BYTES = 1024
 MOST_KWH, MOST_DAYS = 1000, 6
 SOONEST = timedelta(minutes=5)
 BILL_FIELDS = (
@@ -48,7 +49,7 @@ WAITS = {
 class Need(Section):
     ticket: str
     energy_kwh: Annotated[Number, Field(ge=1, le=MOST_KWH)]  # for the whole session
-    by: Annotated[str, Field(pattern=r"^([01][0-9]|2[0-3]):[0-5][0-9]$")]  # the site's time, wherever the phone is from
+    by: TimeOfDay
     in_days: Annotated[int, Field(ge=0, le=MOST_DAYS)] = 0
     battery_kwh: Annotated[Number, Field(ge=5, le=300)] | None = None  # given to let the site draw on the car
 
@@ -76,21 +77,15 @@ class DriverApi:
 
     async def _take_need(self, request: web.Request) -> web.Response:
         name = self.admit(request)
-        if (request.content_length or MAX_BYTES + 1) > MAX_BYTES:
-            raise Denied(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"a need states its length, at most {MAX_BYTES} bytes")
-        try:
-            need = Need.model_validate_json(await request.read())
-        except ValidationError:
-            mend = f"give the ticket, energy_kwh from 1 to {MOST_KWH}, by as HH:MM, and in_days up to {MOST_DAYS}"
-            raise Denied(HTTPStatus.BAD_REQUEST, mend) from None
+        mend = f"give the ticket, energy_kwh from 1 to {MOST_KWH}, by as HH:MM, and in_days up to {MOST_DAYS}"
+        need = await read_form(request, Need, mend)
         session, now, zone = self._controller.book.open.get(name), self._clock.now(), self._controller.zone
         if session is None or self._links.ticket(session) != need.ticket:
             raise Denied(HTTPStatus.CONFLICT, "that session has ended")
-        day = now.astimezone(zone).date() + timedelta(days=need.in_days)
-        departure = datetime.combine(day, time.fromisoformat(need.by), zone).astimezone(UTC)
+        departure = moment_of(need.by, need.in_days, now, zone)
         if departure < now + SOONEST:
             raise Denied(HTTPStatus.BAD_REQUEST, "choose a time at least 5 minutes from now")
-        self._writes[name].spend(self._clock.monotonic())
+        check_rate(self._writes[name], self._clock.monotonic())
         self._wishes.state(session, need.energy_kwh, departure, now)
         if name in self._controller.site.bidirectional:
             self._controller.lenders.allow(name, need.battery_kwh, self._controller.config.v2g)
@@ -102,7 +97,7 @@ class DriverApi:
         name = self._links.connector(request.match_info["key"])
         if name is None:
             raise Denied(HTTPStatus.NOT_FOUND, "this code is not in use")
-        self._reads[name].spend(self._clock.monotonic())
+        check_rate(self._reads[name], self._clock.monotonic())
         return name
 
     def _document(self, name: str, ticket: str | None) -> Document:

@@ -37,8 +37,7 @@ class Links:
 
     @property
     def _secret(self) -> str:
-        stored = self._recorder.recalled(STATE_KEY)
-        return str(stored.get("secret", "")) if isinstance(stored, dict) and stored.get("version") == VERSION else ""
+        return str(self._recorder.recalled_version(STATE_KEY, VERSION).get("secret", ""))
 
     def _connectors(self) -> dict[str, str]:
         if self._made[0] != self._secret:

@@ -1,9 +1,11 @@
 """What the operator's page reads. The server has checked the token."""
 
 import asyncio
+import gzip
 import io
 import re
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from http import HTTPStatus
 from pathlib import Path
 
@@ -12,13 +14,14 @@ from aiohttp import hdrs, web
 from controller.core.controller import Controller
 from controller.documents import Document, price_document, session_document, timestamp
 from controller.store.export import write_csv
-from controller.store.ledger import UnreadableLedger, read_sessions
+from controller.store.ledger import UnreadableLedger, each_session
 from controller.web.access import Denied
 from controller.web.links import Links, qr_rows
 from controller.web.outlook import Outlook
 from controller.web.today import Today
 
 LATEST_SESSIONS = 50
+PIECE_BYTES = 65_536
 BASE_URL = re.compile(r"https?://[A-Za-z0-9.:\[\]-]{1,100}")
 
 
@@ -65,14 +68,20 @@ class OperatorApi:
             }
         )
 
-    async def _export(self, _: web.Request) -> web.Response:
+    async def _export(self, request: web.Request) -> web.StreamResponse:
         try:
             async with self._slow_work:
-                text = await asyncio.to_thread(_ledger_csv, self._controller.config.site.state_dir)
+                packed = await asyncio.to_thread(_packed_csv, self._controller.config.site.state_dir)
         except UnreadableLedger as error:
             raise Denied(HTTPStatus.SERVICE_UNAVAILABLE, f"{error}; try stationd sessions") from None
-        headers = {hdrs.CONTENT_DISPOSITION: 'attachment; filename="sessions.csv"'}
-        return web.Response(text=text, content_type="text/csv", headers=headers)
+        response = web.StreamResponse(headers={hdrs.CONTENT_DISPOSITION: 'attachment; filename="sessions.csv"'})
+        response.content_type, response.charset = "text/csv", "utf-8"
+        with suppress(ConnectionError), gzip.open(io.BytesIO(packed)) as file:
+            await response.prepare(request)
+            while request.method != hdrs.METH_HEAD and (piece := file.read(PIECE_BYTES)):
+                await response.write(piece)
+                await asyncio.sleep(0)  # a fast reader must not hold up the control cycle
+        return response
 
     async def _codes(self, request: web.Request) -> web.Response:
         base = request.query.get("base", f"http://{request.host}").rstrip("/")
@@ -95,7 +104,9 @@ class OperatorApi:
             raise Denied(HTTPStatus.SERVICE_UNAVAILABLE, "the ledger cannot be written, so codes might not last")
 
 
-def _ledger_csv(state_dir: Path) -> str:
-    text = io.StringIO()
-    write_csv(read_sessions(state_dir), False, text)
-    return text.getvalue()
+def _packed_csv(state_dir: Path) -> bytes:
+    """Whole before any is sent, so that damage is told. Packed, so that years of bills fit in memory."""
+    packed = io.BytesIO()
+    with gzip.open(packed, "wt", encoding="utf-8", newline="") as text:
+        write_csv(each_session(state_dir), False, text)
+    return packed.getvalue()

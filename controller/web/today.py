@@ -23,8 +23,7 @@ class Today:
         self._controller, self._recorder = controller, recorder
         self._steps: dict[int, Step] = {}  # by their start, in seconds since 1970
         self._start_s, self._samples = 0, 0
-        stored = recorder.recalled(STATE_KEY)
-        if isinstance(stored, dict) and stored.get("version") == VERSION:
+        if stored := recorder.recalled_version(STATE_KEY, VERSION):
             with suppress(ValueError):
                 self._steps = _STEPS.validate_python(stored.get("steps"))
 

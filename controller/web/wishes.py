@@ -38,8 +38,7 @@ class Wishes:
     def __init__(self, controller: Controller, recorder: Recorder) -> None:
         self._controller, self._recorder = controller, recorder
         self._wishes: dict[str, Wish] = {}  # by session id
-        stored = recorder.recalled(STATE_KEY)
-        if isinstance(stored, dict) and stored.get("version") == VERSION:
+        if stored := recorder.recalled_version(STATE_KEY, VERSION):
             with suppress(ValueError):
                 self._wishes = _WISHES.validate_python(stored.get("wishes"))
 

@@ -3,6 +3,7 @@ import csv
 import json
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from datetime import timedelta
 from decimal import Decimal
 
@@ -143,6 +144,33 @@ async def test_register_without_a_car_is_on_disk_after_one_cycle(tmp_path):
         billed_wh.append([bill.energy_wh for bill in read_sessions(tmp_path)])
         await store.close()
     assert billed_wh == [[], [8000], [8000]]
+
+
+def test_bills_of_the_ledger_and_the_reserve_come_once_each_in_order_of_start(tmp_path):
+    one, two, three = (replace(bill, started_at=at(-10 * bill.number)) for bill in bills(1, 2, 3).sessions.values())
+    write(tmp_path, Records({"s1": one, "s2": replace(two, ended_at=None), "s3": three}))
+    reserve = Reserve(tmp_path)
+    reserve.claim_room()
+    reserve.hold(Records({"s1": replace(one, energy_wh=1), "s2": two}))
+    assert read_sessions(tmp_path) == [three, two, one]
+
+
+def test_bookings_that_are_over_leave_nothing_in_memory(tmp_path):
+    with closing(Vault(tmp_path)) as vault:
+        for value in ({"code": "X"}, None):
+            assert vault.write(Records(state={"booking/1": value}), mend=True).durable
+        assert vault._recent.state == {}
+
+
+@virtual_time
+async def test_old_prices_go_even_where_bills_are_kept_for_ever(tmp_path, monkeypatch):
+    monkeypatch.setattr("controller.store.ledger.MOST_POSTINGS", 2)
+    async with rig(tmp_path) as site, site.daemon():
+        for price in (0.6, 0.7, 0.8):
+            await asyncio.sleep(2)
+            assert (await site.http.post("/api/price", json={"price_per_kwh": price, "duration_s": 60})).ok
+    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as db:
+        assert db.execute("SELECT count(*) FROM price").fetchone() == (2,)
 
 
 @pytest.fixture

@@ -99,6 +99,23 @@ async def test_shared_car_is_charged_for_its_next_trip_and_garbage_harms_no_plan
             assert (coordinator.refused_messages, coordinator.plans_sent) == (1, 6)
 
 
+def test_hours_that_an_outage_left_behind_go_in_the_end_but_not_by_a_wrong_clock(tmp_path):
+    with closing(History(tmp_path)) as history:
+        for hour in (0, 10 * 168, 500 * 168):
+            history.add(hour, {"a": 1.5}, {})
+        assert list(history.hours_before(1)) == [(0, "a", 1.5)]
+        history.add(18 * 168, {"a": 1.5}, {})
+        assert list(history.hours_before(1)) == []
+
+
+def test_history_forgets_the_group_that_has_learned_nothing_for_longest(tmp_path, monkeypatch):
+    monkeypatch.setattr("controller.network.history.MOST_SITES", 2)
+    with closing(History(tmp_path)) as history:
+        for hour, site in enumerate("abac"):
+            history.add(hour, {}, {(site,): hour})
+        assert history.learned() == {("a",): 2, ("c",): 3}
+
+
 def test_history_keeps_eight_weeks(tmp_path):
     with closing(History(tmp_path)) as history:
         for hour in (0, 1, 8 * 168):
