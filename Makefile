@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+ACNPORTAL := $(VENV)/acnportal
 
-.PHONY: demo test hil lint deployable lock setup
+.PHONY: demo test hil bench lint deployable lock setup
 
 demo: setup
 	$(BIN)/stationsim demo $(ARGS)
@@ -12,6 +13,9 @@ test: setup
 
 hil: setup
 	$(BIN)/stationsim hil $(ARGS)
+
+bench: setup $(ACNPORTAL)/.installed
+	$(BIN)/stationsim bench --acnportal $(ACNPORTAL)/bin/python $(ARGS)
 
 lint: setup
 	$(BIN)/ruff check .
@@ -38,6 +42,12 @@ $(VENV)/.installed: pyproject.toml requirements.lock
 	@# Debian's Python has no ensurepip until python3-venv is installed, and then says so itself.
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --constraint requirements.lock --editable '.[sim,dev]'
+	@touch $@
+
+# It needs an old setuptools, so it has an environment of its own.
+$(ACNPORTAL)/.installed:
+	$(PYTHON) -m venv $(ACNPORTAL)
+	$(ACNPORTAL)/bin/pip install --quiet acnportal==0.3.3 setuptools==65.5.0
 	@touch $@
 
 lock: setup

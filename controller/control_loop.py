@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from drivers.clock import Clock
 
-SHORTEST_GAP_S = 0.02
+SHORTEST_GAP_S = 0.005
 HEALTHY_WITHIN_CYCLES = 5
 
 
@@ -37,14 +37,14 @@ class ControlLoop:
             self._last_s = began_s = self._clock.monotonic()
             cycle()
             self.cycles += 1
-            self.busy_s += self._clock.monotonic() - began_s
+            self.busy_s += (took_s := self._clock.monotonic() - began_s)
             self._finished.set()
             self._finished.clear()
             if began_s >= due_s - 1e-3:
                 missed = int(max(0.0, began_s - due_s) / self._cycle_s)
                 self.missed_cycles += missed
                 due_s += (1 + missed) * self._cycle_s
-            await asyncio.sleep(SHORTEST_GAP_S)
+            await asyncio.sleep(max(SHORTEST_GAP_S, min(took_s, self._cycle_s / 4)))  # leaves time for the wires
             with suppress(TimeoutError):
                 async with asyncio.timeout(due_s - self._clock.monotonic()):
                     await self._hurry.wait()

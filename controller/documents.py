@@ -13,6 +13,7 @@ from controller.core.price_board import Posting
 from controller.core.reasons import Alarm
 from controller.core.session import Session
 from controller.core.site import POWER, Circuit
+from controller.core.terms import Bill
 from controller.mqtt import messages
 from drivers.api import Status
 
@@ -23,40 +24,46 @@ def timestamp(at: datetime | None) -> str | None:
     return None if at is None else at.isoformat(timespec="seconds")
 
 
-SESSION_FIELDS: Mapping[str, Callable[[Session], object]] = {
-    "id": lambda session: session.id,
-    "charger": lambda session: session.charger,
-    "connector": lambda session: session.connector,
-    "started_at": lambda session: timestamp(session.started_at),
-    "ended_at": lambda session: timestamp(session.ended_at),
-    "energy_kwh": lambda session: session.energy_kwh,
-    "price_per_kwh": lambda session: session.price_per_kwh,
-    "billed_minutes": lambda session: round(session.billed_s / 60, 2),
-    "price_per_minute": lambda session: session.terms.per_minute,
-    "idle_minutes": lambda session: round(int(session.idle_s) / 60, 2),
-    "idle_per_minute": lambda session: session.terms.idle_per_minute,
-    "group": lambda session: session.terms.group,
-    "energy_amount": lambda session: session.bill.energy,
-    "time_amount": lambda session: session.bill.time,
-    "start_amount": lambda session: session.bill.start,
-    "idle_amount": lambda session: session.bill.idle,
-    "booking": lambda session: session.booked and session.booked.booking_id,
-    "booked_kwh": lambda session: session.booked_wh / 1000,
-    "booking_amount": lambda session: session.bill.booking,
-    "overstay_amount": lambda session: session.bill.overstay,
-    "discharged_kwh": lambda session: session.lent_wh / 1000,
-    "credit_amount": lambda session: session.bill.credit,
-    "tax_rate": lambda session: session.terms.tax_rate,
-    "prices_include_tax": lambda session: session.terms.prices_include_tax,
-    "tax_amount": lambda session: session.bill.tax,
-    "amount": lambda session: session.amount,
-    "currency": lambda session: session.currency,
-    "review": lambda session: "; ".join(session.review) or None,
+SESSION_FIELDS: Mapping[str, Callable[[Session, Bill], object]] = {
+    "id": lambda session, _: session.id,
+    "charger": lambda session, _: session.charger,
+    "connector": lambda session, _: session.connector,
+    "started_at": lambda session, _: timestamp(session.started_at),
+    "ended_at": lambda session, _: timestamp(session.ended_at),
+    "energy_kwh": lambda session, _: session.energy_kwh,
+    "price_per_kwh": lambda session, _: session.price_per_kwh,
+    "billed_minutes": lambda session, _: round(session.billed_s / 60, 2),
+    "price_per_minute": lambda session, _: session.terms.per_minute,
+    "idle_minutes": lambda session, _: round(int(session.idle_s) / 60, 2),
+    "idle_per_minute": lambda session, _: session.terms.idle_per_minute,
+    "group": lambda session, _: session.terms.group,
+    "energy_amount": lambda _, bill: bill.energy,
+    "time_amount": lambda _, bill: bill.time,
+    "start_amount": lambda _, bill: bill.start,
+    "idle_amount": lambda _, bill: bill.idle,
+    "booking": lambda session, _: session.booked and session.booked.booking_id,
+    "booked_kwh": lambda session, _: session.booked_wh / 1000,
+    "booking_amount": lambda _, bill: bill.booking,
+    "overstay_amount": lambda _, bill: bill.overstay,
+    "discharged_kwh": lambda session, _: session.lent_wh / 1000,
+    "credit_amount": lambda _, bill: bill.credit,
+    "tax_rate": lambda session, _: session.terms.tax_rate,
+    "prices_include_tax": lambda session, _: session.terms.prices_include_tax,
+    "tax_amount": lambda _, bill: bill.tax,
+    "amount": lambda _, bill: bill.total,
+    "currency": lambda session, _: session.currency,
+    "review": lambda session, _: "; ".join(session.review) or None,
 }
 
 
+def session_values(session: Session) -> dict[str, object]:
+    """With exact amounts."""
+    bill = session.bill
+    return {name: read(session, bill) for name, read in SESSION_FIELDS.items()}
+
+
 def session_document(session: Session) -> Document:
-    values = {name: read(session) for name, read in SESSION_FIELDS.items()}
+    values = session_values(session)
     return {name: float(value) if isinstance(value, Decimal) else value for name, value in values.items()}
 
 
@@ -154,7 +161,7 @@ def connector_status(outlet: Outlet) -> Status | Literal["offline"]:
 
 def connector_document(controller: Controller, name: str) -> Document:
     outlet, session = controller.cycle.outlets[name], controller.book.open.get(name)
-    need, reason = controller.decision.needs.get(name), controller.decision.reasons.get(name)
+    need, reason = controller.decision.demand.needs.get(name), controller.decision.reasons.get(name)
     document: messages.ConnectorState = {
         "id": name,
         "status": connector_status(outlet),
@@ -228,7 +235,7 @@ def site_document(controller: Controller, alarms: Iterable[Alarm]) -> Document:
         "plan": plan_document(controller),
         "cars": len(controller.book.open),
         "power_kw": round(sum(outlet.power_kw or 0.0 for outlet in controller.cycle.outlets.values()), 2),
-        "limit_kw": round(controller.decision.limit_kw, 2),
+        "limit_kw": round(controller.decision.demand.limit_kw, 2),
         "grid_limit": grid_limit_document(controller),
         "tariff": tariff_document(controller),
         **_plant(controller),

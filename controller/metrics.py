@@ -61,7 +61,7 @@ class Metrics(Collector):
             {(): cap.until.timestamp() if cap else None},
         )
         yield _gauge("sessions_open", "Cars plugged in", {(): site["cars"]})
-        needs, sessions = self.controller.decision.needs, self.controller.book.open
+        needs, sessions = self.controller.decision.demand.needs, self.controller.book.open
         # A boosted car has a made-up deadline, and a held one has none.
         late = sum(name in needs and needs[name].laxity_h < 0 for name, each in sessions.items() if not each.mode)
         yield _gauge("sessions_late", "Cars that cannot get their energy by their departure", {(): late})

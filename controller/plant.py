@@ -52,7 +52,7 @@ class Plant:
         controller.batteries.observe({name: each.reading() for name, each in self.batteries.items()}, now_s)
 
     def send(self) -> None:
-        orders = self._controller.orders
+        orders = self._controller.balance.orders
         for name, power_kw in orders.batteries_kw.items():
             self._put(_key(name), partial(self._set_power, name, power_kw))
         for name, limit_kw in orders.curtailments_kw.items():

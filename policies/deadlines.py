@@ -4,7 +4,6 @@ Follows Theorem 1 of Wang, Bi and Zhang (doi 10.1109/TII.2019.2950809), correcte
 rate, so its bound can miss deadlines. Here a car catches up no faster than its own maximum.
 """
 
-import math
 from collections.abc import Sequence
 
 from policies.api import Need
@@ -33,28 +32,6 @@ def most_total_kw(needs: Sequence[Need], slot_h: float) -> float:
             finishing_kw = need.remaining_kwh / slot_h
             total_kw += finishing_kw if finishing_kw < need.max_kw else need.max_kw
     return total_kw
-
-
-def crunch_h(needs: Sequence[Need], limit_kw: float, margin_h: float) -> float | None:
-    """The latest time by which more energy is due than the limit supplies if it starts `margin_h` late.
-
-    Cars with less laxity than this compete for the limit. None if there is no such time; infinite with no power at all.
-    """
-    curve = due_curve(needs)
-    if not curve:
-        return None
-    if limit_kw <= 0:
-        return math.inf
-    later_h, total_kwh = curve[-1]
-    later_short_kwh = total_kwh - limit_kw * (later_h - margin_h)
-    if later_short_kwh > 0:
-        return margin_h + total_kwh / limit_kw
-    for at_h, due_kwh in reversed(curve):
-        short_kwh = due_kwh - limit_kw * (at_h - margin_h)
-        if short_kwh > 0:
-            return at_h + (later_h - at_h) * short_kwh / (short_kwh - later_short_kwh)
-        later_h, later_short_kwh = at_h, short_kwh
-    return None
 
 
 def due_curve(needs: Sequence[Need]) -> list[tuple[float, float]]:

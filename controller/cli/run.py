@@ -11,6 +11,7 @@ from controller.config import Config, ConfigError, load_config
 from controller.config.advice import warnings_about
 from controller.host import systemd
 from controller.host.background_log import UNLIMITED_LOGGER, start_logging
+from controller.host.interpreter import settle_interpreter
 from controller.host.tls import check_certificates
 from controller.host.worker import Worker
 from controller.store.state_dir import CannotStart
@@ -74,6 +75,7 @@ class _Service:
         daemon = Daemon(config, SystemClock())
         async with daemon.running(), asyncio.TaskGroup() as group:
             self._config = config
+            settle_interpreter()
             watchdog = group.create_task(systemd.feed_watchdog(daemon.loop, lambda: _status(daemon)))
             log.info("site %s is ready: http://%s, ws://%s", config.site.id, daemon.http_address, daemon.ocpp_address)
             following = await self._follow_signals(daemon)

@@ -34,9 +34,9 @@ class Car:
         self._needs_more_watts = False  # than its limit comes to on one phase
         self._concentrates_watts = False  # it has drawn more than their share for each of the charger's phases
         self._probe_every_s = FIRST_PROBE_S
-        self.phases: Phases = connector.phases  # all, until it is seen to use fewer
-        self.loads = connector.loads(self.phases)
+        self._recognised_in: PerPhase | None = None
         self.ceiling_a = connector.max_a  # the most that is worth offering
+        self._use(connector.phases)  # all, until it is seen to use fewer
         self.dormant = False  # it takes nothing when offered
         self.pauses = 0
         self.untried = True  # its top rate is not known yet, so a policy cannot tell how long it may wait
@@ -44,12 +44,16 @@ class Car:
     def reconfigure(self, connector: Connector, rules: ChargingConfig) -> None:
         if self.ceiling_a == self._connector.max_a or self.ceiling_a > connector.max_a:
             self.ceiling_a = connector.max_a
-        self._connector, self._rules, self.loads = connector, rules, connector.loads(self.phases)
+        self._connector, self._rules = connector, rules
+        self._use(self.phases)
+
+    def _use(self, phases: Phases) -> None:
+        self.phases, self.loads, self.kw_per_a = phases, self._connector.loads(phases), self._connector.kw(1, phases)
 
     @property
     def most_kw(self) -> float:
         """The highest rate that it has not been seen to refuse."""
-        return self._connector.kw(self.ceiling_a, self.phases)
+        return self.ceiling_a * self.kw_per_a
 
     @property
     def sure_kw(self) -> float:
@@ -96,30 +100,36 @@ class Car:
             self.dormant = False
             self._probe_every_s = min(2 * self._probe_every_s, LAST_PROBE_S)
 
-    def note_draw(self, currents_a: PerPhase, power_kw: float, offer_a: float, settled: bool, now_s: float) -> None:
-        """`currents_a` are on grid phases. They are `settled` if the car has had time to follow the offer."""
-        draw_a = max(currents_a)
-        self._peak_kw = max(self._peak_kw, power_kw)
-        if draw_a >= RECOGNISABLE_A and (settled or self._seen_phases):
+    def note_draw(
+        self, currents_a: PerPhase, draw_a: float, power_kw: float, offer_a: float, settled: bool, now_s: float
+    ) -> None:
+        """`currents_a` are on grid phases, with `draw_a` the highest. `settled`: it has had time to follow."""
+        if power_kw > self._peak_kw:
+            self._peak_kw = power_kw
+        if currents_a is not self._recognised_in and draw_a >= RECOGNISABLE_A and (settled or self._seen_phases):
             self._recognise(currents_a)
-        if draw_a >= DRAWING_A and offer_a > 0:
+        if offer_a <= 0:
+            return
+        if draw_a >= DRAWING_A:
             if not self._drawing and self.ceiling_a <= WAKE_A:
                 self.ceiling_a = self._connector.max_a
             self._drawing, self.dormant, self._interrupted = True, False, False
-        is_shown = draw_a >= offer_a - self._slack_a and offer_a >= self._connector.max_a
-        if offer_a > 0 and (is_shown or now_s - self._switched_s >= TRIAL_S):
-            self.untried = False
-        if settled and offer_a > 0:
-            self._needs_more_watts |= draw_a < DRAWING_A and now_s - self._switched_s >= ONE_PHASE_TRIAL_S
-            self._concentrates_watts |= self._connector.watts(draw_a - DRAWING_A) > self._watts
+        if self.untried:
+            is_shown = draw_a >= offer_a - self._slack_a and offer_a >= self._connector.max_a
+            self.untried = not is_shown and now_s - self._switched_s < TRIAL_S
+        if settled:
+            if draw_a < DRAWING_A and now_s - self._switched_s >= ONE_PHASE_TRIAL_S:
+                self._needs_more_watts = True
+            if self._watts < math.inf and self._connector.watts(draw_a - DRAWING_A) > self._watts:
+                self._concentrates_watts = True
             self._fit_ceiling(draw_a, offer_a, now_s)
 
     def _recognise(self, currents_a: PerPhase) -> None:
-        used = {phase for phase in self._connector.phases if currents_a[phase] >= DRAWING_A}
-        if not used <= self._seen_phases:
-            self._seen_phases |= used
-            self.phases = tuple(sorted(self._seen_phases))
-            self.loads = self._connector.loads(self.phases)
+        self._recognised_in = currents_a
+        for phase in self._connector.phases:
+            if phase not in self._seen_phases and currents_a[phase] >= DRAWING_A:
+                self._seen_phases.add(phase)
+                self._use(tuple(sorted(self._seen_phases)))
 
     def _fit_ceiling(self, draw_a: float, offer_a: float, now_s: float) -> None:
         connector = self._connector

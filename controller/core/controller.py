@@ -4,17 +4,17 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
-from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from controller.config import Config
 from controller.core.advisor import Choice
+from controller.core.balance import Balance
 from controller.core.batteries import SELF_CONSUMPTION, Batteries
 from controller.core.clock_watch import ClockWatch
-from controller.core.cycle import Cycle, Decision, Snapshot, Visit
+from controller.core.cycle import Cycle, Decision, Snapshot
+from controller.core.demand import Demand
 from controller.core.diary import Diary
 from controller.core.guard import Guard
-from controller.core.idle_watch import IdleWatch
 from controller.core.memory import Memory
 from controller.core.needs import Needs
 from controller.core.plug_watch import PlugWatch
@@ -26,21 +26,15 @@ from controller.core.session_book import SessionBook
 from controller.core.site import Site
 from controller.core.solar import Arrays
 from controller.core.tariff import Tariff
+from controller.core.timekeeper import Timekeeper
 from controller.core.usher import SILENCE_S, Usher
 from controller.core.utility_meter import UtilityMeter
 from controller.core.v2g import Lenders
+from controller.core.visit import Visit
 from drivers.api import ChargerReading, Measurement, Status
-from policies.api import Advice, Aims, Loads, Situation, Supply
+from policies.api import Advice, Aims, Loads, Situation
 
 HOUR = timedelta(hours=1)
-PROBING_SHARE = 0.03  # of the batteries' power
-
-
-class PlantOrders(NamedTuple):
-    """Only what has to be sent, by device."""
-
-    batteries_kw: Mapping[str, float]
-    curtailments_kw: Mapping[str, float]
 
 
 class Controller:
@@ -72,13 +66,13 @@ class Controller:
         self.cycle = Cycle(
             config, self.site, guard(self.site, config.control.cycle_s, now_s), memory.failsafes_a, now_s
         )
-        self.decision = Decision({}, {}, {}, 0.0, 0.0)
+        self.decision = Decision({}, {}, Demand({}, self.site, self.cycle.guard.capacity, 0.0))
         self.total_kw = math.inf
         self.plan_kw: tuple[tuple[datetime, float], ...] = ()  # the policy's intended total, from each time on
         self.utility = UtilityMeter(memory.load, memory.forecasts)
         self.arrays, self.batteries = Arrays(config), Batteries(config, self.site)
         self.lenders = Lenders(self.book, self.cycle.outlets)
-        self.orders = PlantOrders({}, {})
+        self.balance = Balance(self.arrays, self.batteries, self.utility, self.zone)
         self._asked_about: tuple[str, ...] = ()  # the connectors of the last situation's needs
         self.needs = Needs(config, self.site, self.zone, memory.history)
         for session in sorted(memory.sessions, key=lambda session: session.started_at):
@@ -87,7 +81,7 @@ class Controller:
         self.book.on_end = self._note_end
         self.diary = Diary(config, self.site, memory.bookings, self._taken_until)
         self.usher = Usher(self.diary, self.book, self.cycle.outlets)
-        self._idle: dict[str, IdleWatch] = {}
+        self._timekeeper = Timekeeper(self.book, self.cycle.outlets)
         if self.clock.last_jump:
             self._follow_jump(self.clock.last_jump)
         if rated and rated != config:
@@ -164,65 +158,38 @@ class Controller:
         if self.grid_limit and now >= self.grid_limit.until:
             self.grid_limit = None
         self.prices.expire(now)
-        self.lenders.observe(chargers)
+        if self.site.bidirectional:
+            self.lenders.observe(chargers)
         self.plugs.follow(chargers, now)
         if self.clock.is_set:
             self.usher.follow(now)
-        visits = {
-            name: self.needs.visit(session, now, self.usher.booked_kw(session))
-            for name, session in self.book.open.items()
-        }
-        self._lend(visits, now)
+        visits = self._visits(now)
         self.cycle.guard.claims = self.batteries.claims()
         grid_limit_kw = self.grid_limit.limit_kw if self.grid_limit else math.inf
         self.decision = self.cycle.step(Snapshot(now_s, chargers, meters, visits, self.total_kw, grid_limit_kw))
-        self._count_time(chargers, now)
-        self._run_plant(now, now_s)
+        self._timekeeper.count(chargers, now)
+        self.balance.is_capped = self.grid_limit is not None
+        self.balance.follow(self.cycle, self.decision, now, now_s)
         return self.decision
 
-    def dispatch(self, charging_kw: float, other_kw: float, now_s: float) -> dict[str, float]:
-        """The batteries' setpoints, for what the chargers draw and for the building less the sun."""
-        low_kw, high_kw = self.batteries.band_kw
-        if self.arrays.held_back:  # a little import lets the arrays show what more they have
-            low_kw = max(low_kw, PROBING_SHARE * sum(battery.max_kw for battery in self.config.battery))
-        if self.grid_limit:
-            low_kw = min(low_kw, 0.0)
-        return self.batteries.dispatch(charging_kw + other_kw, (low_kw, high_kw), now_s)
-
-    def _run_plant(self, now: datetime, now_s: float) -> None:
-        guard, batteries, arrays = self.cycle.guard, self.batteries, self.arrays
-        charging_kw, other_kw = guard.site_load_kw
-        other_kw = other_kw - batteries.power_kw if guard.sees_the_site else -arrays.total_kw
-        self.utility.observe(
-            now.astimezone(self.zone), charging_kw + batteries.power_kw, other_kw, arrays.total_kw, arrays.held_back
-        )
-        if batteries.each:
-            batteries.make_room(guard, guard.spare(self.cycle.outlets.values()), set(self.decision.reasons.values()))
-        if batteries.each or arrays.power_kw:
-            self.orders = PlantOrders(self.dispatch(charging_kw, other_kw, now_s), arrays.curtail(guard, now_s))
-
-    def _lend(self, visits: dict[str, Visit], now: datetime) -> None:
-        """No car is drawn on while any deadline presses."""
-        if lending := [session for session in self.book.open.values() if session.loan]:
-            rules, outlets = self.config.v2g, self.cycle.outlets.values()
-            site_kw = (
-                self.utility.other_kw
-                + self.batteries.power_kw
-                + sum(max(0.0, each.power_kw or 0.0) for each in outlets)
-            )
-            drawn_kw = (
-                {} if self.decision.least_kw else self.lenders.discharges_kw(site_kw, self.site.limits, rules, now)
-            )
-            for session in lending:
-                name, is_full = session.connector, self.lenders.is_full(session, rules)
-                visits[name] = replace(visits[name], lends=True, discharge_kw=drawn_kw.get(name, 0.0), is_full=is_full)
+    def _visits(self, now: datetime) -> dict[str, Visit]:
+        needs, usher = self.needs, self.usher
+        visits = {
+            name: needs.visit(session, now, usher.booked_kw(session) if usher.holds else None)
+            for name, session in self.book.open.items()
+        }
+        if self.site.bidirectional:
+            beside_kw = self.utility.other_kw + self.batteries.power_kw
+            self.lenders.lend(visits, self.decision.demand, beside_kw, self.config.v2g, now)
+        return visits
 
     def situation(self, now: datetime, now_s: float) -> Situation:
         """What to ask the policy. Each sale is told once."""
         rules = self.prices.rules
         sales, delivered_kwh = self._sales.take(self._believed_totals(), rules)
-        self._asked_about, pricing = tuple(self.decision.needs), self.config.pricing
-        needs = (self.lenders.offered(name, need, self.config.v2g, now) for name, need in self.decision.needs.items())
+        demand, pricing = self.decision.demand, self.config.pricing
+        self._asked_about = tuple(demand.needs)
+        needs = (self.lenders.offered(name, need, self.config.v2g, now) for name, need in demand.needs.items())
         return Situation(
             now=now.astimezone(self.zone),
             slot_h=self.config.control.slot_s / 3600,
@@ -231,15 +198,15 @@ class Controller:
                 for name, need in zip(self._asked_about, needs, strict=True)
             ),
             free_connectors=sum(name not in self.book.open for name in self.site.connectors),
-            limit_kw=self.decision.limit_kw,
-            least_kw=self.decision.least_kw,
+            limit_kw=demand.limit_kw,
+            least_kw=demand.least_kw,
             tariff_per_kwh=self.tariff.day_ahead(now),
             prices=rules.range,
             posted_per_kwh=rules.as_per_kwh(self.prices.terms),
             price_due=self.prices.due(now_s),
             sales=sales,
             delivered_kwh=delivered_kwh,
-            supply=self._supply(now),
+            supply=self.balance.supply(self.config, self.tariff, demand, now),
             history=self.needs.habits.history,
             connectors=len(self.site.connectors),
             aims=Aims(pricing.satisfaction_weight, pricing.evenness_weight, pricing.holding_weight),
@@ -290,26 +257,6 @@ class Controller:
         is_out = outlet.status in (Status.FAULTED, Status.PLUGGED, Status.CHARGING) or outlet.silent_for_s > SILENCE_S
         return soon if is_out else None
 
-    def _supply(self, now: datetime) -> Supply:
-        tariff, utility = self.config.tariff, self.utility
-        limits = self.cycle.guard.capacity.copy()
-        for battery in self.batteries.each.values():  # the plan decides anew what the batteries take
-            for number, weight in battery.loads:
-                limits[number] += weight * battery.charge_kw * (battery.power_kw is not None)
-        return Supply(
-            limits=tuple(limits),
-            usual_loads=self.site.usual_loads_per_kw,
-            week_per_kwh=self.tariff.week_ahead(now),
-            week_other_kw=utility.week_other_kw(now.astimezone(self.zone)),
-            other_kw=utility.other_kw,
-            feed_in_per_kwh=tariff.feed_in_per_kwh,
-            demand_per_kw=tariff.demand_per_kw,
-            paid_peak_kw=utility.record.peak_kw,
-            quarter_kwh=utility.quarter_kwh,
-            store=self.batteries.store,
-            solar_first=self.config.charging.solar_first,
-        )
-
     def _loads_per_kw(self, name: str) -> Loads:
         outlet = self.cycle.outlets[name]
         return outlet.connector.loads_per_kw(outlet.phases)
@@ -325,15 +272,6 @@ class Controller:
         self.prices.shift(jump, self.clock.now)
         if self.grid_limit:
             self.grid_limit = replace(self.grid_limit, until=self.grid_limit.until + jump)
-
-    def _count_time(self, chargers: Mapping[str, ChargerReading | None], now: datetime) -> None:
-        for name, session in self.book.open.items():
-            if outlet := self.cycle.outlets.get(name):
-                if session.terms.idle_per_minute and not (session.booked and now < session.booked.until):
-                    if name not in self._idle or self._idle[name].session_id != session.id:
-                        self._idle[name] = IdleWatch(session.id)
-                    session = self._idle[name].follow(session, outlet, chargers.get(name))
-                self.book.open[name] = session.timed(now) if outlet.reachable and outlet.car else session
 
     def _believed_totals(self) -> list[tuple[Session, float]]:
         totals = []

@@ -28,7 +28,11 @@ class Excess:
         return min(present_a, max(min_a, math.floor(self._lowered_from_a - DEFIANCE_A - 1)))
 
     def note_limit(self, limit_a: float, measured_a: float) -> None:
-        self.held = deque(((since_s, max(held_a, limit_a)) for since_s, held_a in self.held), self.held.maxlen)
+        held = self.held  # falls from first to last, so only its end can be below the new limit
+        if held and held[-1][1] <= limit_a:
+            while len(held) > 1 and held[-2][1] <= limit_a:
+                held.pop()
+            held[-1] = held[-1][0], limit_a
         must_fall = measured_a > limit_a + self.current_a + TOLERANCE_A
         if must_fall or not self._unmoved:
             self._lowered_from_a = measured_a if must_fall else math.inf
@@ -42,6 +46,8 @@ class Excess:
 
     def note_unsettled(self, measured_a: float, measured_s: float) -> None:
         """A limit that keeps moving must not keep a car from being found out."""
-        due_a = [held_a for since_s, held_a in self.held if measured_s >= since_s + REACTION_S]
-        if due_a and measured_a - due_a[-1] > self.current_a + TOLERANCE_A:
-            self.note(measured_a - due_a[-1], measured_a, measured_s)
+        for since_s, held_a in reversed(self.held):
+            if measured_s >= since_s + REACTION_S:
+                if measured_a - held_a > self.current_a + TOLERANCE_A:
+                    self.note(measured_a - held_a, measured_a, measured_s)
+                return

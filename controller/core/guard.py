@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
+from controller.core.grid_phases import Draw, sum_of
 from controller.core.other_load import Draws, OtherLoad, Sight
 from controller.core.outlet import Outlet
 from controller.core.reasons import Cause, Reason
@@ -31,6 +32,8 @@ class Guard:
         self._reserved = Room(self.capacity, [False] * len(site.limits))
         self._unsure: dict[Circuit, tuple[Sight, Reason]] = {}
         self._crowded: set[int] = set()
+        self._fallbacks_a: list[float] = []  # by connector
+        self._for_fallbacks: list[float] = []  # their sum on each limit
 
     def survey(
         self, outlets: Sequence[Outlet], meters: Mapping[str, Measurement | None], grid_limit_kw: float, now_s: float
@@ -49,6 +52,8 @@ class Guard:
 
     def cap(self, outlet: Outlet) -> tuple[float, Reason] | None:
         """A bound on one connector that holds whatever room there is."""
+        if not (self._unsure or self._crowded):
+            return None
         caps = []
         if self._unsure:
             for circuit in outlet.connector.circuit.path:
@@ -107,7 +112,8 @@ class Guard:
             if not outlet.steerable:
                 self._count(outlet, outlet.pinned_a, room)
             elif outlet.car is None:
-                self._count(outlet, outlet.measured_a, room)
+                if outlet.measured_a:
+                    self._count(outlet, outlet.measured_a, room)
             elif outlet.overdraw_a:
                 room.take(outlet.loads, 0.0, 0.0, outlet.overdraw_a)
         return room
@@ -118,21 +124,22 @@ class Guard:
             room.take(outlet.loads, outlet.fallback_a, 0.0, current_a)
 
     def _read_meters(self, outlets: Sequence[Outlet], meters: Mapping[str, Measurement | None], now_s: float) -> None:
-        totals = {circuit: [0.0] * 12 for circuit in self._site.circuits}
+        drawn: dict[Circuit, list[Draw]] = {circuit: [] for circuit in self._site.circuits}
+        resuming: set[Circuit] = set()
         for outlet in outlets:
-            draw = outlet.draw()
-            if any(draw.most_a) or any(draw.kept_a) or any(draw.least_a):  # the last alone while a car discharges
-                _add(totals[outlet.connector.circuit], draw.least_a + draw.likely_a + draw.most_a + draw.kept_a)
-        resuming = {circuit for outlet in outlets if outlet.resuming for circuit in outlet.connector.circuit.path}
+            if self.meters or outlet.currents_a:  # only a meter needs to know what may flow unseen
+                drawn[outlet.connector.circuit].append(outlet.draw())
+            if outlet.grant is None and outlet.resuming:
+                resuming.update(outlet.connector.circuit.path)
         self._unsure = {}
         kw_per_a = self._site.voltage_v / 1000
-        for circuit, total in totals.items():
+        for circuit, each in drawn.items():
+            total = sum_of(each)
             if circuit.parent:
-                _add(totals[circuit.parent], total)
-            draws = Draws(*([*total[i : i + 3], sum(total[i : i + 3]) * kw_per_a] for i in (0, 3, 6, 9)))
-            self.charging[circuit] = list(draws.likely)
+                drawn[circuit.parent].append(total)
+            self.charging[circuit] = [*total.likely_a, sum(total.likely_a) * kw_per_a]
             if circuit.meter:
-                other = self.meters[circuit]
+                other, draws = self.meters[circuit], Draws(*([*part, sum(part) * kw_per_a] for part in total))
                 other.update(meters.get(circuit.meter), draws, circuit in resuming, now_s)
                 if other.sight is not Sight.CLEAR:
                     self._unsure[circuit] = (other.sight, Reason(Cause.METER, circuit.meter))
@@ -156,11 +163,13 @@ class Guard:
 
     def _reserve_fallbacks(self, outlets: Sequence[Outlet]) -> Room:
         """Should the daemon die, each connector ends at its fallback, so that much is always kept free for it."""
-        left = self.capacity.copy()
-        for outlet in outlets:
-            if fallback_a := outlet.fallback_a:
+        fallbacks_a = [outlet.fallback_a for outlet in outlets]
+        if fallbacks_a != self._fallbacks_a or not self._for_fallbacks:
+            self._fallbacks_a, self._for_fallbacks = fallbacks_a, [0.0] * len(self.capacity)
+            for outlet in outlets:
                 for number, weight in outlet.all_loads:
-                    left[number] -= weight * fallback_a
+                    self._for_fallbacks[number] += weight * outlet.fallback_a
+        left = [most - kept for most, kept in zip(self.capacity, self._for_fallbacks, strict=True)]
         prepaid = [True] * len(left)
         for number in (GRID_LIMIT, POLICY_RATE):
             left[number], prepaid[number] = self.capacity[number], False

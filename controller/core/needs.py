@@ -5,9 +5,9 @@ from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from controller.config import Config
-from controller.core.cycle import Visit
 from controller.core.session import Session
 from controller.core.site import Site
+from controller.core.visit import Visit
 from policies.api import PastVisit
 from policies.needs.guess import Guess
 from policies.needs.habits import Arrival, Habits
@@ -21,12 +21,15 @@ PROMISE_MARGIN_H = 0.25
 
 class Needs:
     def __init__(self, config: Config, site: Site, zone: ZoneInfo, history: Iterable[PastVisit]) -> None:
-        self._rules, self._site, self._zone = config.charging, site, zone
+        self._zone = zone
         self.habits = Habits(history)
         self._guesses: dict[str, tuple[object, Arrival, Guess]] = {}  # by connector, with what each was made for
+        self._asked: dict[str, tuple[object, tuple[float, datetime]]] = {}  # likewise
+        self.reconfigure(config, site)
 
     def reconfigure(self, config: Config, site: Site) -> None:
-        self._rules, self._site, self._guesses = config.charging, site, {}
+        self._rules, self._site, self._guesses, self._asked = config.charging, site, {}, {}
+        self._learns = config.charging.learns_needs
 
     def note_end(self, session: Session) -> None:
         connector = self._site.connectors.get(session.connector)
@@ -38,12 +41,16 @@ class Needs:
 
     def asked(self, session: Session) -> tuple[float, datetime]:
         """The energy that a session is to end with, and when, by the driver's word or the site's defaults."""
+        made_for = session.started_at, session.clock_jump_s, session.stated_kwh, session.stated_departure
+        if (made := self._asked.get(session.connector)) and made[0] == made_for:
+            return made[1]
         started_at = session.start_by_present_clock
         departure = session.stated_departure or started_at + self._rules.default_stay_h * HOUR
         energy_kwh = self._rules.default_energy_kwh if session.stated_kwh is None else session.stated_kwh
         # Asking for the impossible must not put a car ahead of one that asks for all it can take.
         if connector := self._site.connectors.get(session.connector):
             energy_kwh = min(energy_kwh, connector.max_kw * ((departure - started_at) / HOUR))
+            self._asked[connector.id] = made_for, (energy_kwh, departure)
         return energy_kwh, departure
 
     def visit(self, session: Session, now: datetime, booked_kw: float | None = None) -> Visit:
@@ -52,12 +59,12 @@ class Needs:
                 session.transaction, BOOSTED_KWH, 0.0, session.authorised, mode=session.mode, booked_kw=booked_kw
             )
         connector = self._site.connectors.get(session.connector)
-        if connector is None or not self._rules.learns_needs or session.loan:
+        if connector is None or not self._learns or session.loan:
             energy_kwh, departure = self.asked(session)
-            ahead = energy_kwh - session.net_kwh, (departure - now) / HOUR
-            if connector and ahead[0] <= 0 and (rest_kwh := (session.stated_kwh or 0.0) - session.net_kwh) > 0:
-                ahead = rest_kwh, rest_kwh / connector.max_kw + OVERDUE_LAXITY_H
-            return Visit(session.transaction, *ahead, session.authorised)
+            remaining_kwh, hours_left = energy_kwh - session.net_kwh, (departure - now).total_seconds() / 3600
+            if remaining_kwh <= 0 and connector and (rest_kwh := (session.stated_kwh or 0.0) - session.net_kwh) > 0:
+                remaining_kwh, hours_left = rest_kwh, rest_kwh / connector.max_kw + OVERDUE_LAXITY_H
+            return Visit(session.transaction, remaining_kwh, hours_left, session.authorised)
         came, guess = self._guess(session, connector.max_kw)
         taken_kwh, max_kw = session.energy_kwh, connector.max_kw
         elapsed_h = (now - session.start_by_present_clock) / HOUR

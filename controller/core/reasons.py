@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum, StrEnum
+from functools import cached_property
 
 
 class Cause(Enum):
@@ -27,6 +28,10 @@ class Cause(Enum):
     WINDOW_FULL = "at the top of its charging window"
     NOT_AUTHORISED = "not authorised"
     FAULTED = "charger reports a fault"
+
+    @cached_property
+    def reason(self) -> "Reason":
+        return Reason(self)
 
 
 @dataclass(frozen=True, slots=True)

@@ -32,7 +32,7 @@ class CarWord:
     first_soc: tuple[float, float] | None = None  # with the kWh that it had taken by then
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Session:
     id: str
     number: int  # the transaction id that we issued
@@ -77,7 +77,7 @@ class Session:
 
     @property
     def net_kwh(self) -> float:
-        return (self.energy_wh - self.lent_wh) / 1000
+        return (self.energy_wh - self.loan.lent_wh if self.loan else self.energy_wh) / 1000
 
     @property
     def price_per_kwh(self) -> Decimal:
@@ -111,17 +111,23 @@ class Session:
 
     @property
     def start_by_present_clock(self) -> datetime:
-        return self.started_at + timedelta(seconds=self.clock_jump_s)
+        return self.started_at + timedelta(seconds=self.clock_jump_s) if self.clock_jump_s else self.started_at
 
     def timed(self, until: datetime) -> "Session":
         """With the time that the price per minute applies to, and any overstay."""
+        if not (self.booked or self.terms.per_minute):
+            return self
         stay, timed_s = self.booked, (until - self.start_by_present_clock).total_seconds()
         if stay:
             timed_s -= max(0.0, (min(until, stay.until) - stay.since).total_seconds())
             stay = replace(stay, overstay_s=max(0, int((until - stay.until).total_seconds())))
-        elif not self.terms.per_minute:
-            return self
         return replace(self, booked=stay, billed_s=max(0, int(timed_s)) if self.terms.per_minute else 0)
+
+    def counted(self, energy_wh: int) -> "Session":
+        """As `replace`, which is ten times slower and would run for every meter value."""
+        session = object.__new__(Session)
+        vars(session).update(vars(self), energy_wh=energy_wh)
+        return session
 
     def flagged(self, why: str) -> "Session":
         return self if why in self.review else replace(self, review=(*self.review, why))

@@ -111,8 +111,9 @@ class SessionBook:
 
     def sample(self, event: Sampled, now: datetime) -> None:
         name = self._connector_id(event.charger, event.connector)
-        session = self._open_with(event.charger, event.transaction)
         at, running = self._clock.believable(event.at, now), self.open.get(name)
+        is_running = running and (running.charger, running.transaction) == (event.charger, event.transaction)
+        session = running if is_running else self._open_with(event.charger, event.transaction)
         if session is not None:
             self._sampled_s[session.id] = (at - session.start_by_present_clock).total_seconds()
             if event.power_kw is not None:
@@ -224,7 +225,7 @@ class SessionBook:
             return
         energy_wh = self._energy_wh(session, meter_wh, at, now)
         if energy_wh is not None and energy_wh > session.energy_wh:
-            self.open[session.connector] = replace(session, energy_wh=energy_wh)
+            self.open[session.connector] = session.counted(energy_wh)
 
     def close(self, session: Session, meter_wh: int | None, at: datetime, now: datetime) -> Session:
         if not self._clock.is_set:

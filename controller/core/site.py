@@ -18,6 +18,7 @@ from controller.core.reasons import Cause, Reason
 
 POWER = 3  # follows the three phases wherever a circuit's quantities are listed
 GRID_LIMIT, POLICY_RATE = 0, 1  # the numbers of the two limits that belong to no circuit
+ON_CIRCUITS = slice(-2)  # of a connector's loads, all but those on these two
 OCPP_RAISE_INTERVAL_S = 5.0
 
 Phases = tuple[int, ...]
@@ -70,7 +71,11 @@ class Connector:
     writes_per_day: float | None = None
     counts_per_session: bool = False  # its register starts from 0 for each car
 
-    @property
+    @cached_property
+    def kw_per_a(self) -> float:
+        return self.kw(1, self.phases)
+
+    @cached_property
     def max_kw(self) -> float:
         return self.kw(self.max_a, self.phases)
 
@@ -90,7 +95,8 @@ class Connector:
         return round(1000 * self.kw(current_a, phases or self.phases), 3)
 
     def loads_per_kw(self, phases: Phases) -> Loads:
-        return tuple((number, weight / self.kw(1, phases)) for number, weight in self.loads(phases))
+        kw_per_a = self.kw(1, phases)
+        return tuple([(number, weight / kw_per_a) for number, weight in self.loads(phases)])
 
     def loads(self, phases: Phases) -> Loads:
         kw_per_a = self.kw(1, phases)

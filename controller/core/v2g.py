@@ -6,10 +6,12 @@ from datetime import datetime
 from decimal import Decimal
 
 from controller.config.plant import V2gConfig
+from controller.core.demand import Demand
 from controller.core.outlet import Outlet
 from controller.core.session import Loan, Session
 from controller.core.session_book import SessionBook
 from controller.core.site import POLICY_RATE, Limit
+from controller.core.visit import Visit
 from drivers.api import ChargerReading
 from policies.api import Need
 
@@ -50,7 +52,16 @@ class Lenders:
                     elif lent_wh > loan.lent_wh:
                         self._book.open[name] = replace(session, loan=replace(loan, lent_wh=lent_wh))
 
-    def is_full(self, session: Session, rules: V2gConfig) -> bool:
+    def lend(self, visits: dict[str, Visit], demand: Demand, beside_kw: float, rules: V2gConfig, now: datetime) -> None:
+        """Mark the lenders' visits. `beside_kw` is the import without cars. None gives while a deadline presses."""
+        if lending := [session for session in self._book.open.values() if session.loan]:
+            site_kw = beside_kw + sum(max(0.0, each.power_kw or 0.0) for each in self._outlets.values())
+            drawn_kw = {} if demand.least_kw else self._discharges_kw(site_kw, demand.site.limits, rules, now)
+            for session in lending:
+                name, is_full = session.connector, self._is_full(session, rules)
+                visits[name] = visits[name]._replace(lends=True, discharge_kw=drawn_kw.get(name, 0.0), is_full=is_full)
+
+    def _is_full(self, session: Session, rules: V2gConfig) -> bool:
         """At the top of the window, with all that its driver asked for."""
         return self._socs.get(session.connector, 0.0) >= rules.max_soc and session.net_kwh >= (
             session.stated_kwh or 0.0
@@ -65,7 +76,7 @@ class Lenders:
         credit = float(session.loan.credit_per_kwh)
         return replace(need, remaining_kwh=missing_kwh, spare_kwh=spare_kwh, discharge_kw=max_kw, credit_per_kwh=credit)
 
-    def discharges_kw(self, site_kw: float, limits: list[Limit], rules: V2gConfig, now: datetime) -> dict[str, float]:
+    def _discharges_kw(self, site_kw: float, limits: list[Limit], rules: V2gConfig, now: datetime) -> dict[str, float]:
         """`site_kw` is the import without them: nothing is exported, and no circuit is overloaded backwards."""
         left, found = [limit.most for limit in limits], {}
         left[POLICY_RATE] = site_kw

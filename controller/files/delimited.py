@@ -48,6 +48,7 @@ def delimited_rows(source: Source, text: str) -> list[Row]:
     declared = re.match(r'"?sep=([;\t|,])"?\n', text)
     separator = declared[1] if declared else max(SEPARATORS, key=lambda each: _values_in_sample(text, each))
     source.separator = separator
+    source.check_cells(text.count(separator) + text.count("\n"))
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows: list[Row] = []
     line = 1

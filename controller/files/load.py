@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 from controller.files.delimited import delimited_rows, text_of
 from controller.files.records import json_table
-from controller.files.source import MAX_BYTES, MAX_COLUMNS, Row, Source
+from controller.files.source import MAX_COLUMNS, Row, Source
 from controller.files.table import Table, kind_of
 from controller.files.text import read_bytes
 from controller.files.words import meaning, words
@@ -35,7 +35,7 @@ def load_table(source: Source, roles: Sequence[str]) -> Table:
 
 
 def _contents(source: Source) -> tuple[str, list[str], list[Row]]:
-    content = read_bytes(source.path, MAX_BYTES)
+    content = read_bytes(source.path, source.limits.file_bytes)
     if content.startswith(OLD_WORKBOOK_MARK):
         raise source.fault("is an old or encrypted workbook; save it as xlsx or CSV")
     if content.startswith(ZIP_MARK):

@@ -14,7 +14,7 @@ from controller.files.numbers import numbers_in
 from controller.files.periods import TIME_ROLES, periods_of
 from controller.files.reading import Reading, Spell
 from controller.files.selection import choose_series
-from controller.files.source import Source
+from controller.files.source import DESK, Limits, Source
 from controller.files.stretches import series_of
 from controller.files.table import Column, Table
 from controller.files.units import kw_in, kwh_in
@@ -36,9 +36,11 @@ _UNIT_COLUMN = meaning("units? einheit unite eenheid unidad unita enhe[td] yksik
 _METER = meaning("cumul* kumul* reading lifetime *stand *stallning")
 
 
-def read_power(path: Path, zone: ZoneInfo, options: FileOptions, spell: Spell, years: range) -> Reading[Series]:
+def read_power(
+    path: Path, zone: ZoneInfo, options: FileOptions, spell: Spell, years: range, limits: Limits = DESK
+) -> Reading[Series]:
     """In kW. A file without years is laid over each of `years`."""
-    source = Source(path, options, spell)
+    source = Source(path, options, spell, limits)
     table = load_table(source, ROLES)
     periods, marks_ends = periods_of(table, zone)
     column, places = choose_series(table, "power", _rank, periods)

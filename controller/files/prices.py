@@ -13,7 +13,7 @@ from controller.files.numbers import numbers_in
 from controller.files.periods import TIME_ROLES, periods_of
 from controller.files.reading import Reading, Spell
 from controller.files.selection import choose_series
-from controller.files.source import Source
+from controller.files.source import DESK, Limits, Source
 from controller.files.stretches import series_of
 from controller.files.table import Column, Table
 from controller.files.units import currency_in, is_in_cents, kwh_in
@@ -29,9 +29,11 @@ _WHOLESALE = meaning("day_?ahead lmp lbmp dam elspot")
 _UNIT_COLUMN = meaning("units? currency einheit wahrung unite devise eenheid valuta unidad moneda unita enhet yksikko")
 
 
-def read_prices(path: Path, zone: ZoneInfo, options: FileOptions, spell: Spell) -> Reading[Series]:
+def read_prices(
+    path: Path, zone: ZoneInfo, options: FileOptions, spell: Spell, limits: Limits = DESK
+) -> Reading[Series]:
     """In major units of currency for each kWh."""
-    source = Source(path, options, spell)
+    source = Source(path, options, spell, limits)
     table = load_table(source, ROLES)
     periods, marks_ends = periods_of(table, zone)
     if any(period and period.start.year == NO_YEAR for period in periods):

@@ -51,6 +51,7 @@ def json_table(source: Source, text: str) -> tuple[str, list[str], list[Row]]:
 
 
 def _parse(source: Source, text: str) -> Any:
+    source.check_cells(sum(map(text.count, ",[{")))
     decoder = json.JSONDecoder(parse_float=TypedNumber, parse_int=TypedNumber, parse_constant=lambda _: None)
     documents, at = [], 0
     try:

@@ -14,6 +14,7 @@ from controller.core.reasons import Alarm
 from controller.core.series import Series
 from controller.core.utility_meter import Kind
 from controller.files.reading import Reading
+from controller.files.source import GATEWAY
 from controller.files.text import UnreadableFile
 from controller.files.watched_file import WatchedFile
 
@@ -71,7 +72,9 @@ def _prices(path: Path, config: Config) -> Reading[Series]:
     from controller.files.prices import read_prices  # a site without files need not load their readers
 
     site = config.site
-    reading = read_prices(path, ZoneInfo(site.timezone), config.tariff.file_options, "tariff.file_options.{}".format)
+    reading = read_prices(
+        path, ZoneInfo(site.timezone), config.tariff.file_options, "tariff.file_options.{}".format, GATEWAY
+    )
     if reading.currency not in (None, site.currency):
         raise UnreadableFile(f"{path}: its prices are in {reading.currency}, but site.currency is {site.currency}")
     return reading
@@ -82,4 +85,4 @@ def _power(path: Path, kind: str, config: Config) -> Reading[Series]:
 
     key, year = f"{kind}_file_options", datetime.now(UTC).year
     options, years = getattr(config.forecast, key), range(year, year + YEARS_AHEAD + 1)
-    return read_power(path, ZoneInfo(config.site.timezone), options, f"forecast.{key}.{{}}".format, years)
+    return read_power(path, ZoneInfo(config.site.timezone), options, f"forecast.{key}.{{}}".format, years, GATEWAY)

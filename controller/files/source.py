@@ -10,13 +10,20 @@ from controller.config.file_options import FileOptions
 from controller.files.reading import Reading, Spell
 from controller.files.text import UnreadableFile, printable
 
-MAX_BYTES = 50_000_000
-MAX_UNPACKED_BYTES = 100_000_000
-MAX_CELLS = 10_000_000
 MAX_COLUMNS = 1000
 MOST_CHOICES = 24
 
 T = TypeVar("T")
+
+
+class Limits(NamedTuple):
+    file_bytes: int  # and twice that unpacked
+    rows: int
+    cells: int
+
+
+DESK = Limits(50_000_000, 1_000_000, 10_000_000)
+GATEWAY = Limits(8_000_000, 150_000, 600_000)  # what the daemon reads shares 512 MB with load control
 
 
 class Row(NamedTuple):
@@ -29,6 +36,7 @@ class Source:
     path: Path
     options: FileOptions
     spell: Spell
+    limits: Limits = DESK
     separator: str | None = None
     encoding_is_guessed: bool = False
     zone_is_assumed: bool = False
@@ -49,8 +57,17 @@ class Source:
         self._first_lines.setdefault(reason, line)
 
     def check_size(self, rows: int, columns: int) -> None:
-        if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
-            raise self.fault(f"larger than the limit of {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells")
+        if columns > MAX_COLUMNS or rows > self.limits.rows or rows * columns > self.limits.cells:
+            raise self._too_large()
+
+    def check_cells(self, count: int) -> None:
+        """For a count that is cheap to get before the cells are made."""
+        if count > self.limits.cells:
+            raise self._too_large()
+
+    def _too_large(self) -> UnreadableFile:
+        rows, cells = self.limits.rows, self.limits.cells
+        return self.fault(f"larger than the limit of {MAX_COLUMNS:,} columns, {rows:,} rows and {cells:,} cells")
 
     def nothing_usable(self) -> UnreadableFile:
         reasons = (f"{why} ({count}, first on line {self._first_lines[why]})" for why, count in self.left_out.items())

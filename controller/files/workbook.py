@@ -7,7 +7,7 @@ from datetime import datetime, time, timedelta
 from typing import Any
 
 from controller.files.cells import TypedNumber
-from controller.files.source import MAX_CELLS, MAX_UNPACKED_BYTES, Row, Source
+from controller.files.source import Row, Source
 from controller.files.text import UnreadableFile
 
 ZIP_MARK, OLD_WORKBOOK_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -30,9 +30,10 @@ def workbook_rows(source: Source, content: bytes) -> list[Row]:
 
 
 def _check_archive(source: Source, content: bytes) -> None:
+    most_bytes = 2 * source.limits.file_bytes
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise source.fault(f"unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB")
+        if sum(member.file_size for member in archive.infolist()) > most_bytes:
+            raise source.fault(f"unpacks to more than the limit of {most_bytes / 1e6:g} MB")
         if not any(name.startswith("xl/") for name in archive.namelist()):
             raise source.fault("is an archive but no xlsx workbook; unpack it, or save it as xlsx or CSV")
 
@@ -61,8 +62,7 @@ def _rows(source: Source, sheet: Any) -> list[Row]:
     visited = 0
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
         visited += len(values) + 1
-        if visited > MAX_CELLS:
-            raise source.fault(f"larger than the limit of {MAX_CELLS:,} cells")
+        source.check_cells(visited)
         if any(cells := [_text(value) for value in values]):
             rows.append(Row(line, cells))
     return rows

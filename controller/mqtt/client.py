@@ -9,6 +9,8 @@ from urllib.parse import urlsplit
 
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from controller.config.servers import MqttConfig
 from controller.host.tls import client_context
@@ -16,6 +18,7 @@ from controller.host.tls import client_context
 FIRST_RETRY_S, LAST_RETRY_S = 0.5, 10.0
 TIMEOUT_S, FAREWELL_S = 10.0, 1.0
 KEEPALIVE_S = 30
+MOST_PACKET_BYTES = 4_000_000  # the library reads a message whole, so an MQTT 5 broker is told to drop larger ones
 V5, V311 = aiomqtt.ProtocolVersion.V5, aiomqtt.ProtocolVersion.V311
 UNSUPPORTED_VERSION = 132  # MQTT 5's reason code, which the library also gives for an older broker's refusal
 SEND_AT_ONCE = (socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -68,11 +71,14 @@ def _address(settings: MqttConfig) -> tuple[str, int]:
 
 
 def broker_client(
-    settings: MqttConfig, name: str, status_topic: str, most_waiting: int, version: aiomqtt.ProtocolVersion = V311
+    settings: MqttConfig, name: str, status_topic: str, most_waiting: int, version: aiomqtt.ProtocolVersion
 ) -> aiomqtt.Client:
+    properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+    properties.MaximumPacketSize = MOST_PACKET_BYTES
     return aiomqtt.Client(
         *_address(settings),
         protocol=version,
+        properties=properties if version is V5 else None,
         tls_context=client_context(settings),
         identifier=name,
         username=settings.username,

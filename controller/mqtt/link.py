@@ -138,7 +138,7 @@ class Mqtt:
                 settings = {"revision": revision, "settings": config.without_secrets()}
                 for topic, retained in ({f"{self._root}/config": settings} | discovery(config)).items():
                     await publish(client, topic, json.dumps(retained), qos=1, retain=True)
-            for topic, document in list(self._documents(gists, everything=cycles % MEASUREMENTS_EVERY_CYCLES == 0)):
+            for topic, document in self._documents(gists, cycles % MEASUREMENTS_EVERY_CYCLES):
                 if sent.get(topic) != document:
                     sent[topic] = document
                     # All of it is sent again after a reconnect, so an acknowledgement would add nothing.
@@ -146,7 +146,8 @@ class Mqtt:
             await self._loop.next_cycle()
             cycles += 1
 
-    def _documents(self, gists: dict[str, object], everything: bool) -> Iterator[tuple[str, Document]]:
+    def _documents(self, gists: dict[str, object], turn: int) -> Iterator[tuple[str, Document]]:
+        """Connectors take turns to show their measurements, so that no cycle has them all."""
         controller = self._controller
         yield "price", price_document(controller)
         gist: object = (
@@ -155,10 +156,10 @@ class Mqtt:
             controller.grid_limit,
             list(self._alarms),
         )
-        if everything or gists.get("") != gist:
+        if turn == 0 or gists.get("") != gist:
             gists[""] = gist
             yield "state", site_document(controller, self._alarms)
-        for name, outlet in controller.cycle.outlets.items():
+        for number, (name, outlet) in enumerate(controller.cycle.outlets.items()):
             gist = (
                 connector_status(outlet),
                 outlet.present_a,
@@ -166,6 +167,6 @@ class Mqtt:
                 (session := controller.book.open.get(name)) and session.mode,
                 controller.decision.reasons.get(name),
             )
-            if everything or gists.get(name) != gist:
+            if turn == number % MEASUREMENTS_EVERY_CYCLES or gists.get(name) != gist:
                 gists[name] = gist
                 yield f"connector/{name}/state", connector_document(controller, name)

@@ -18,7 +18,7 @@ import numpy as np
 
 from controller.files.text import UnreadableFile
 from controller.host.worker import Worker
-from controller.mqtt.client import Reconnector, broker_client, publish, say_farewell
+from controller.mqtt.client import V5, V311, Reconnector, broker_client, publish, say_farewell, speaks_v5
 from controller.network.config import NetworkConfig
 from controller.network.history import History
 from controller.network.inputs import forecaster_of, trips_of
@@ -62,7 +62,8 @@ class Coordinator:
 
     async def _connect(self, worker: Worker, reconnector: Reconnector) -> None:
         name, will = f"stationd-network-{self._config.network.id}", f"{self._root}/status"
-        async with broker_client(self._config.mqtt, name, will, MOST_WAITING) as client:
+        version = V5 if await speaks_v5(self._config.mqtt) else V311
+        async with broker_client(self._config.mqtt, name, will, MOST_WAITING, version) as client:
             reconnector.note_connected()
             await self._converse(client, worker)
 

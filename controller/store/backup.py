@@ -4,11 +4,13 @@ import os
 import re
 import shutil
 import sqlite3
+from contextlib import closing
 from datetime import date
 from pathlib import Path
 from tempfile import mkstemp
 
 from controller.store.ledger import FILE_NAME, check, reading
+from controller.store.schema import NewerLedger, is_current
 from controller.store.state_dir import sync
 
 FOLDER = "backups"
@@ -48,11 +50,54 @@ def back_up_daily(state_dir: Path, today: date, keep: int) -> None:
             raise BackupFailed(f"{folder} has too little room; free some, or lower ledger.backups")
         # They are ordered by number, since the date may be wrong.
         serial = max(_numbered(folder), default=0) + 1
-        back_up(state_dir, folder / f"ledger-{serial:05}-{today}.sqlite3")
+        target, earlier = folder / f"ledger-{serial:05}-{today}.sqlite3", daily_backups(state_dir)
+        if not (len(earlier) >= keep > 1 and _renew(state_dir, earlier[0], target)):
+            back_up(state_dir, target)
         for old in daily_backups(state_dir)[:-keep]:
             old.unlink()
     except OSError as error:
         raise BackupFailed(f"{folder} cannot be written: {error.strerror}") from None
+
+
+def _renew(state_dir: Path, oldest: Path, target: Path) -> bool:
+    """Turn the oldest copy into the newest. Writing years of bills anew each day would wear the flash."""
+    draft = oldest.with_name(f"{DRAFT_PREFIX}renewed")
+    with reading(state_dir / FILE_NAME) as db:
+        db.execute("BEGIN")
+        check(db)
+        oldest.replace(draft)
+        try:
+            with closing(sqlite3.connect(draft)) as copy:
+                if not is_current(copy):
+                    return False
+                copy.executescript("PRAGMA journal_mode = MEMORY; PRAGMA secure_delete = ON")
+                for (table,) in db.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall():
+                    _mirror(db, copy, table)
+                copy.commit()
+                check(copy)
+            sync(draft)
+            draft.replace(target)
+        except (sqlite3.Error, ValueError, NewerLedger):
+            return False
+        finally:
+            draft.unlink(missing_ok=True)
+    sync(target.parent)
+    return True
+
+
+def _mirror(db: sqlite3.Connection, copy: sqlite3.Connection, table: str) -> None:
+    """Each table's first column is its key. Rows keep their order."""
+    rows = db.execute(f"SELECT * FROM {table}")
+    names = [column[0] for column in rows.description]
+    key, ours, theirs = names[0], ", ".join(names), ", ".join(f"excluded.{name}" for name in names)
+    held = copy.execute(f"SELECT {key} FROM {table}")
+    gone = [each for each in held if not db.execute(f"SELECT 1 FROM {table} WHERE {key} = ?", each).fetchone()]
+    copy.executemany(f"DELETE FROM {table} WHERE {key} = ?", gone)
+    copy.executemany(
+        f"""INSERT INTO {table} VALUES ({", ".join("?" * len(names))})
+            ON CONFLICT ({key}) DO UPDATE SET ({ours}) = ({theirs}) WHERE ({ours}) IS NOT ({theirs})""",
+        rows,
+    )
 
 
 def daily_backups(state_dir: Path) -> list[Path]:

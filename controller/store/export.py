@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import TextIO
 
 from controller.core.session import Session
-from controller.documents import SESSION_FIELDS, Document, session_document
+from controller.documents import SESSION_FIELDS, Document, session_document, session_values
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -18,9 +18,7 @@ def write_csv(sessions: Iterable[Session], with_tokens: bool, file: TextIO) -> N
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow([*SESSION_FIELDS, *["token"] * with_tokens])
     for session in sessions:
-        writer.writerow(
-            map(as_text, [*(read(session) for read in SESSION_FIELDS.values()), *[session.token] * with_tokens])
-        )
+        writer.writerow(map(as_text, [*session_values(session).values(), *[session.token] * with_tokens]))
 
 
 def as_text(value: object) -> object:

@@ -38,7 +38,7 @@ class Today:
                 self._recorder.remember(STATE_KEY, {"version": VERSION, "steps": steps})
             self._start_s, self._samples = start_s, 0
         self._samples += 1
-        seen = (*controller.cycle.guard.site_load_kw, controller.decision.limit_kw)
+        seen = (*controller.cycle.guard.site_load_kw, controller.decision.demand.limit_kw)
         means = zip(self._steps.get(start_s, seen), seen, strict=True)
         charging_kw, other_kw, limit_kw = (mean + (kw - mean) / self._samples for mean, kw in means)
         self._steps[start_s] = charging_kw, other_kw, limit_kw

@@ -117,7 +117,7 @@ def _run_all(runs: Sequence[Run], day_done: Callable[[], None]) -> list[tuple[Ou
     days_done, shown = context.Value("q", 0), 0
     workers = min(len(runs), len(os.sched_getaffinity(0)))
     with ProcessPoolExecutor(workers, context, _share_counter, (days_done,)) as pool:
-        futures = [pool.submit(_run, run) for run in runs]
+        futures = [pool.submit(outcome_and_draws, run) for run in runs]
         waiting = set(futures)
         while waiting:
             waiting = wait(waiting, timeout=0.2).not_done
@@ -138,7 +138,7 @@ def _count(days: int = 1) -> None:
             _days_done.value += days
 
 
-def _run(run: Run) -> tuple[Outcome, Draws]:
+def outcome_and_draws(run: Run) -> tuple[Outcome, Draws]:
     if run.method in BASELINES:
         draws = BASELINES[run.method](run.problem)
         _count(run.days)

@@ -46,6 +46,7 @@ class _Bay:
         self.transaction = ""
         self.confirmation: Confirmation | None = None
         self.register_wh = self.missing_kwh = self.max_kw = 0.0
+        self._vacancy: ChargerReading | None = None
 
     @property
     def draw_kw(self) -> float:
@@ -55,13 +56,16 @@ class _Bay:
         return min(self.max_kw, self.confirmation.grant.limit_w / 1000, self.missing_kwh / STEP_H)
 
     def reading(self, now_s: float) -> ChargerReading:
-        connector, measurement, status = self.connector, None, Status.VACANT
-        if self.index >= 0:
-            draw_kw, terminals = self.draw_kw, len(connector.phases)
-            draw_a = draw_kw / connector.kw(1, connector.phases)
-            measurement = Measurement(now_s, (draw_a, draw_a * (terminals > 1), draw_a * (terminals > 2)), draw_kw)
-            status = Status.CHARGING if draw_kw else Status.PLUGGED
-        return ChargerReading(now_s, True, status, measurement, None, self.confirmation, connector.failsafe_a)
+        failsafe_a, confirmation = self.connector.failsafe_a, self.confirmation
+        if self.index < 0:
+            if self._vacancy is None or self._vacancy.confirmation is not confirmation:
+                self._vacancy = ChargerReading(now_s, True, Status.VACANT, None, None, confirmation, failsafe_a)
+            return self._vacancy
+        draw_kw, terminals = self.draw_kw, len(self.connector.phases)
+        draw_a = draw_kw / self.connector.kw_per_a
+        measurement = Measurement(now_s, (draw_a, draw_a * (terminals > 1), draw_a * (terminals > 2)), draw_kw)
+        status = Status.CHARGING if draw_kw else Status.PLUGGED
+        return ChargerReading(now_s, True, status, measurement, None, confirmation, failsafe_a)
 
 
 class Replay:
@@ -172,21 +176,21 @@ class Replay:
         self.controller.prices.unsaved.clear()
 
     def _charge(self, step: int, now: datetime) -> None:
-        total_kw = 0.0
+        total_kw, then = 0.0, now + STEP
         for bay in self._occupied.values():
             if draw_kw := bay.draw_kw:
                 total_kw += draw_kw
                 bay.missing_kwh -= draw_kw * STEP_H
                 bay.register_wh += draw_kw * STEP_H * 1000
                 self._draws.kw[bay.index][step - self._problem.cars[bay.index].first] = draw_kw
-                connector, then = bay.connector, now + timedelta(seconds=STEP_S)
+                connector = bay.connector
                 sample = Sampled(connector.charger, connector.number, bay.transaction, then, int(bay.register_wh))
                 self.controller.book.sample(sample, then)
         # A live site is metered every second, and so knows what its new grants draw.
         solar_kw, now_s = float(self._problem.solar_kw[step]), float(step * STEP_S)
         if battery := self._battery:
             self._read_battery(now_s)
-            total_kw += battery.run(self.controller.dispatch(total_kw, -solar_kw, now_s)[BATTERY])
+            total_kw += battery.run(self.controller.balance.dispatch(total_kw, -solar_kw, now_s)[BATTERY])
             self._draws.battery_kw[step] = battery.power_kw
         self.controller.utility.observe(now.astimezone(self._problem.zone), total_kw, -solar_kw, solar_kw)
 

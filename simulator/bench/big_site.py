@@ -1,6 +1,6 @@
 """A site of any size for measurements: one circuit for each 20 chargers, a metered main, and too little power."""
 
-import json
+from collections.abc import Iterator
 from random import Random
 from typing import Any
 
@@ -10,6 +10,7 @@ from simulator.loopback import HOST
 from simulator.world import World
 
 A_EACH, CHARGERS_A_CIRCUIT = 10, 20
+ARRIVAL_STEPS = 10
 
 
 def big_site(connectors: int, meter_url: str = f"tcp://{HOST}:1") -> dict[str, Any]:
@@ -37,16 +38,10 @@ def big_site(connectors: int, meter_url: str = f"tcp://{HOST}:1") -> dict[str, A
     }
 
 
-def fill(world: World) -> None:
-    random = Random(0)
-    for outlet in world.outlets.values():
-        outlet.plug(Car(500, phases=random.choice([1, 3, 3]), reaction_s=1))
-
-
-def as_toml(settings: dict[str, Any]) -> str:
-    lines = []
-    for name, section in settings.items():
-        for table in section if isinstance(section, list) else [section]:
-            lines.append(f"[[{name}]]" if isinstance(section, list) else f"[{name}]")
-            lines += [f"{key} = {json.dumps(value)}" for key, value in table.items()]
-    return "\n".join(lines)
+def arrivals(world: World) -> Iterator[None]:
+    """Fills the site in ten steps. A second apart, they spread the chargers' meter values as a real site has them."""
+    random, outlets = Random(0), list(world.outlets.values())
+    for first in range(ARRIVAL_STEPS):
+        for outlet in outlets[first::ARRIVAL_STEPS]:
+            outlet.plug(Car(500, phases=random.choice([1, 3, 3]), reaction_s=1))
+        yield

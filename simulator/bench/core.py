@@ -1,74 +1,79 @@
-"""Measurements without wires: the allocation, the whole core step, and the reader of sessions."""
+"""The CPU time of the allocation and of the whole core step, without wires."""
 
+import math
 import time
-import tracemalloc
 from datetime import timedelta
-from pathlib import Path
 from random import Random
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from controller.config import parse_config
-from controller.config.file_options import FileOptions
-from controller.core.allocation import Bid, allocate
+from controller.core.allocation import allocate
+from controller.core.bid import Bid
 from controller.core.room import Room
-from controller.core.site import Site
-from policies.api import Need
-from simulator.bench.big_site import big_site, fill
+from controller.host.interpreter import settle_interpreter
+from simulator.bench.big_site import arrivals, big_site
+from simulator.bench.setting import Setting
 from simulator.bench.site_day import START
 from simulator.direct.site import DirectSite
-from simulator.files.sessions import read_visits
 
-CARS = 40
+CARS, CASES, LIMIT_KW, VOLTAGE_V, MAX_A, STEP_MIN = 40, 200, 100, 208, 32, 5
+REPEATS, LOAD_STEP_EVERY_S = 5, 20
 
 
-def allocation(_: Path) -> dict[str, Any]:
-    site, random, times_ms = Site(parse_config(big_site(CARS))), Random(0), []
-    for _call in range(300):
+def allocation(setting: Setting) -> dict[str, Any]:
+    random, kw_per_a, stations = Random(0), VOLTAGE_V / 1000, [f"CP{number}" for number in range(CARS)]
+    cases = [
+        [(name, 0, random.randrange(12, 108), random.uniform(5, 40), MAX_A * kw_per_a) for name in stations]
+        for _ in range(CASES)
+    ]
+    times_ms, totals_kw = [], []
+    for cars in cases:
+        began_s = time.thread_time()
         bids = [
-            Bid(Need(random.uniform(5, 40), random.uniform(1, 9), each.max_kw), each.loads(each.phases), 0.69, 6, 32)
-            for each in site.connectors.values()
+            Bid(kwh, end * STEP_MIN / 60, MAX_A, ((2, kw_per_a),), kw_per_a, 6, MAX_A) for _, _, end, kwh, _ in cars
         ]
-        room, began_s = Room([limit.most for limit in site.limits], [False] * len(site.limits)), time.thread_time()
-        allocate(bids, room)
+        allocate(bids, Room([math.inf, math.inf, LIMIT_KW], [False] * 3))
         times_ms.append(1000 * (time.thread_time() - began_s))
-    return {"cars": CARS, "median_ms": float(np.median(times_ms))}
+        totals_kw.append(sum(bid.share_a for bid in bids) * kw_per_a)
+    figures: dict[str, Any] = {"median_ms": float(np.median(times_ms)), "mean_kw": float(np.mean(totals_kw))}
+    job = {"stations": stations, "voltage_v": VOLTAGE_V, "limit_kw": LIMIT_KW, "step_min": STEP_MIN, "cases": cases}
+    if theirs := setting.ask_acnportal("allocation", job):
+        figures |= {"acnportal": theirs, "times_as_fast": theirs["median_ms"] / figures["median_ms"]}
+    return figures
 
 
-def core_step(_: Path) -> dict[str, Any]:
-    small_ms, large_ms = _step_p99_ms(200, 300), _step_p99_ms(2000, 50)
-    return {"p99_ms_200": small_ms, "p99_ms_2000": large_ms, "growth": large_ms / small_ms}
+def core_step(_: Setting) -> dict[str, Any]:
+    small, large = _steps_ms(200, 600, REPEATS), _steps_ms(2000, 100, 2)
+    return {"connectors_200": small, "connectors_2000": large, "growth": large["p99_ms"] / small["p99_ms"]}
 
 
-def reading(folder: Path) -> dict[str, Any]:
-    (short_s, short_mb), (long_s, long_mb) = _read(folder, 2000), _read(folder, 20_000)
-    return {"time_growth": long_s / short_s, "memory_growth": long_mb / short_mb}
+def _steps_ms(connectors: int, steps: int, repeats: int) -> dict[str, float]:
+    """Every repeat does the very same work, so a step's least time is free of what other guests of the machine do."""
+    times_ms = np.array([_run(connectors, steps) for _ in range(repeats)])
+    return {
+        "median_ms": float(np.median(times_ms)),
+        "p99_ms": float(np.percentile(times_ms, 99)),
+        "undisturbed_p99_ms": float(np.percentile(times_ms.min(axis=0), 99)),
+    }
 
 
-def _step_p99_ms(connectors: int, steps: int) -> float:
-    site, random, times_ms = DirectSite(parse_config(big_site(connectors)), START), Random(0), []
-    site.run(2)
-    fill(site.world)
-    site.run(20)
+def _run(connectors: int, steps: int) -> list[float]:
+    # Without a least time on, cars take turns from the start, as they do for most of a stay.
+    config = parse_config(big_site(connectors) | {"charging": {"min_on_s": 0}})
+    site, random, times_ms = DirectSite(config, START), Random(0), []
+    assert site.controller is not None
+    for _ in arrivals(site.world):
+        site.run(1)
+    for name in site.chargers:
+        departure = site.now + timedelta(hours=random.uniform(1, 9))
+        site.controller.state_need(name, random.uniform(5, 40), departure, site.now)
+    site.run(LOAD_STEP_EVERY_S)
+    settle_interpreter()
     for step in range(steps):
-        if step % 20 == 0:
+        if step % LOAD_STEP_EVERY_S == 0:
             site.world.circuits["main"].building_a = (random.uniform(0, 2 * connectors),) * 3
         site.run(1)
         times_ms.append(1000 * site.step_cpu_s)
-    return float(np.percentile(times_ms, 99))
-
-
-def _read(folder: Path, rows: int) -> tuple[float, float]:
-    starts = (START + timedelta(minutes=7 * row) for row in range(rows))
-    lines = (f"CP{at.minute},{at:%F %R},{at + timedelta(hours=3):%F %R},{5 + at.hour}.5\n" for at in starts)
-    (path := folder / "sessions.csv").write_text("station,start,end,kWh\n" + "".join(lines))
-    began_s = time.thread_time()
-    read_visits(path, ZoneInfo("UTC"), FileOptions(), str)
-    took_s = time.thread_time() - began_s
-    tracemalloc.start()
-    read_visits(path, ZoneInfo("UTC"), FileOptions(), str)
-    peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
-    tracemalloc.stop()
-    return took_s, peak_mb
+    return times_ms

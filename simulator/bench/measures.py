@@ -1,28 +1,51 @@
 """Every measurement of `stationsim bench` by its name."""
 
-import asyncio
 import inspect
+import logging
 from collections.abc import Callable, Mapping
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from simulator.bench import core, endurance, live
+from controller.config import ConfigError
+from controller.files.text import UnreadableFile
+from simulator.bench import core, endurance, live, oversize, replays
+from simulator.bench.processes import CannotMeasure
+from simulator.bench.setting import Setting
+from simulator.hil.daemon_process import DaemonFailed, run_leaving_no_daemon
+from simulator.mosquitto import NoMosquitto
 
-MEASURES: Mapping[str, Callable[[Path], Any]] = {
+MEASURES: Mapping[str, Callable[[Setting], Any]] = {
     "allocation": core.allocation,
     "core_step": core.core_step,
-    "reading": core.reading,
-    "footprint": live.footprint,
     "reaction": live.reaction,
+    "footprint": live.footprint,
     "reconnection": live.reconnection,
+    "backtest": replays.backtest,
+    "reading": replays.reading,
     "flash": endurance.flash,
     "month": endurance.month,
+    "oversize": oversize.oversize,
 }
 
 
-def measure(name: str) -> Any:
+def measure(name: str, setting: Setting) -> Any:
+    """In a process of its own, so that none inherits the heap of another."""
     # Not in /tmp, which may be memory and would then count no writes.
-    with TemporaryDirectory(prefix="stationd-bench-", dir="/var/tmp") as folder:
-        found = MEASURES[name](Path(folder))
-        return asyncio.run(found) if inspect.iscoroutine(found) else found
+    with (
+        TemporaryDirectory(prefix="stationd-bench-", dir="/var/tmp") as folder,
+        ProcessPoolExecutor(1, get_context("spawn")) as pool,
+    ):
+        return pool.submit(_measure, name, replace(setting, folder=Path(folder))).result()
+
+
+def _measure(name: str, setting: Setting) -> Any:
+    logging.disable(logging.WARNING)  # the alarms of faults that are injected on purpose
+    try:
+        found = MEASURES[name](setting)
+        return run_leaving_no_daemon(found) if inspect.iscoroutine(found) else found
+    except (NoMosquitto, DaemonFailed, ConfigError, UnreadableFile) as error:
+        raise CannotMeasure(str(error)) from None

@@ -13,8 +13,9 @@ import aiomqtt
 
 from controller.network.coordinator import SETTLE_S
 from policies.network.prices import MOST_NEIGHBOURS
-from simulator.bench.processes import mosquitto, started, usage_of
+from simulator.bench.processes import started, usage_of
 from simulator.loopback import HOST
+from simulator.mosquitto import mosquitto
 
 PATIENCE_S = 300
 

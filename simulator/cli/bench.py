@@ -1,13 +1,14 @@
 import asyncio
-import logging
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from controller.cli.shared import BAD_INPUT, FAILURE, AsJson, fail
 from controller.config.fields import suggest
-from simulator.cli.output import print_figures, progress_bar
+from simulator.cli.output import Data, print_figures, progress_bar
+from simulator.outside_data import MissingData, OutsideData
 
 app = typer.Typer(help="Measure the daemon. The subcommands run longer campaigns.")
 
@@ -16,24 +17,42 @@ app = typer.Typer(help="Measure the daemon. The subcommands run longer campaigns
 def bench(
     context: typer.Context,
     only: Annotated[list[str] | None, typer.Option(help="One measurement, such as footprint; may repeat.")] = None,
+    data: Data = None,
+    acnportal: Annotated[
+        Path | None, typer.Option(envvar="STATIONSIM_ACNPORTAL", help="The Python of an environment with acnportal.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     if context.invoked_subcommand:
         return
     from simulator.bench.measures import MEASURES, measure
     from simulator.bench.processes import CannotMeasure
+    from simulator.bench.replays import SESSIONS
+    from simulator.bench.setting import Setting
 
-    if unknown := set(only or ()) - MEASURES.keys():
+    names, setting = only or list(MEASURES), Setting(OutsideData(data), acnportal)
+    if unknown := set(names) - MEASURES.keys():
         fail(f'"{min(unknown)}": unknown measurement; {suggest(min(unknown), MEASURES)}', BAD_INPUT)
-    logging.disable(logging.WARNING)  # the alarms of faults that are injected on purpose
-    figures = {}
-    for name in only or MEASURES:
+    if acnportal and not acnportal.is_file():
+        fail(f"--acnportal {acnportal}: no such file; make bench installs one", BAD_INPUT)
+    try:
+        if "backtest" in names:  # before the long work
+            setting.data.path(SESSIONS)
+    except MissingData as error:
+        fail(f"backtest: {error} --only runs the other measurements.", BAD_INPUT)
+    if not acnportal and {"allocation", "backtest"} & set(names):
+        print("Without --acnportal there is nothing to compare with; make bench installs it", file=sys.stderr)
+    figures, failed = {}, False
+    for name in names:
         print(f"Measuring {name}", file=sys.stderr, flush=True)
         try:
-            figures[name] = measure(name)
-        except* CannotMeasure as errors:
-            fail(errors.exceptions[0], FAILURE)
+            figures[name] = measure(name, setting)
+        except CannotMeasure as error:  # the other figures are still worth having
+            print(f"{name}: {error}", file=sys.stderr)
+            failed = True
     print_figures(figures, as_json)
+    if failed:
+        raise typer.Exit(FAILURE)
 
 
 @app.command()
@@ -59,9 +78,9 @@ def faults(
 def network(sites: Annotated[int, typer.Option(min=1, max=5000)] = 1000, as_json: AsJson = False) -> None:
     """Time the coordinator, from its start to a plan for every site."""
     from simulator.bench.network import measure_network
-    from simulator.bench.processes import CannotMeasure
+    from simulator.mosquitto import NoMosquitto
 
     try:
         print_figures(asyncio.run(measure_network(sites)), as_json)
-    except CannotMeasure as error:
+    except NoMosquitto as error:
         fail(error, FAILURE)

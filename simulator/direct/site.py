@@ -81,10 +81,10 @@ class DirectSite:
         self.step_cpu_s = time.thread_time() - began_s
         for name, grant in decision.commands.items():
             self.chargers[name].limit(grant, now_s)
-        for name, power_kw in controller.orders.batteries_kw.items():
+        for name, power_kw in controller.balance.orders.batteries_kw.items():
             if name not in self.cut_off:
                 self.world.batteries[name].set_power(power_kw, BATTERY_LAPSE_S)
-        for name, limit_kw in controller.orders.curtailments_kw.items():
+        for name, limit_kw in controller.balance.orders.curtailments_kw.items():
             self.world.inverters[name].curtail(limit_kw)
         self.ledger |= controller.book.unsaved
         controller.book.unsaved = {}

@@ -3,7 +3,7 @@
 import asyncio
 import base64
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from urllib.parse import quote
 
 import aiohttp
@@ -38,6 +38,7 @@ class SimulatedStation:
         self.mute = False  # the socket stays open, but nothing is sent or answered
         self.ignores_limits = False  # says Accepted and does nothing
         self.drops_limit_offline = False  # forgets every profile when its link ends
+        self.on_grant: Callable[[], None] = lambda: None  # called once it has taken a profile for a transaction
         self._url = f"{url.rstrip('/')}/{quote(id, safe='')}"
         basic = base64.b64encode(f"{id}:{password}".encode()).decode()
         self._headers = {} if password is None else {"Authorization": f"Basic {basic}"}
@@ -131,7 +132,12 @@ class SimulatedStation:
             return {"status": "Accepted"}
         if action not in self._commands:
             raise Refused("NotSupported")
-        return self._commands[action](self._firmware, fields)
+        answer = self._commands[action](self._firmware, fields)
+        if action == "SetChargingProfile":
+            profile = fields.get("csChargingProfiles") or fields["chargingProfile"]
+            if profile["chargingProfilePurpose"] == "TxProfile":
+                self.on_grant()
+        return answer
 
     def _cut_link(self) -> None:
         if self._link:

@@ -3,10 +3,10 @@ import math
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.core.allocation import Bid, allocate
+from controller.core.allocation import allocate
+from controller.core.bid import Bid
 from controller.core.room import Room
 from controller.core.site import POLICY_RATE
-from policies.api import Need
 
 KW_PER_A = 0.23
 L1, L2, L3 = 2, 3, 4
@@ -15,7 +15,7 @@ L1, L2, L3 = 2, 3, 4
 def bid(kwh=10, hours=8, on=(L1,), max_a=32, **settings):
     kw_per_a = KW_PER_A * len(on)
     loads = (*((number, 1.0) for number in on), (POLICY_RATE, kw_per_a))
-    return Bid(Need(kwh, hours, max_a * kw_per_a), loads, kw_per_a, 6, max_a, **settings)
+    return Bid(kwh, hours, max_a, loads, kw_per_a, 6, max_a, **settings)
 
 
 def shares(bids, limit_a, total_kw=math.inf):

@@ -89,6 +89,33 @@ def test_salvage_takes_lost_bills_from_the_last_backup(state_dir):
     assert salvage(state_dir).sessions == bills(1).sessions
 
 
+def dump(path):
+    with closing(sqlite3.connect(path)) as db:
+        return list(db.iterdump())
+
+
+def test_oldest_backup_becomes_the_newest_without_being_written_anew(state_dir):
+    running = replace(bills(2).sessions["s2"], ended_at=None, token="GONESOON")
+    write(state_dir, Records({"s2": running}, state={"kept": 1, "dropped": 2}))
+    for _ in range(2):
+        back_up_daily(state_dir, NOON.date(), keep=2)
+    inode = daily_backups(state_dir)[0].stat().st_ino
+    write(state_dir, replace(bills(2, 4, 3), state={"kept": 3, "dropped": None}))
+    back_up_daily(state_dir, NOON.date(), keep=2)
+    _, newest = daily_backups(state_dir)
+    assert (newest.name[:12], newest.stat().st_ino) == ("ledger-00003", inode)
+    assert dump(newest) == dump(state_dir / FILE_NAME)
+    assert b"GONESOON" not in newest.read_bytes()
+
+
+def test_damaged_oldest_backup_is_replaced_by_a_whole_copy(state_dir):
+    for _ in range(2):
+        back_up_daily(state_dir, NOON.date(), keep=2)
+    daily_backups(state_dir)[0].write_bytes(bytes(8192))
+    back_up_daily(state_dir, NOON.date(), keep=2)
+    assert [dump(each) for each in daily_backups(state_dir)] == [dump(state_dir / FILE_NAME)] * 2
+
+
 def test_replacement_that_a_kill_cut_short_is_completed(state_dir):
     prepare_replacement(state_dir, bills(1, 2))
     (state_dir / FILE_NAME).rename(state_dir / f"{FILE_NAME}.corrupt-1")

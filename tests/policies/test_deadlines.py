@@ -1,4 +1,3 @@
-import math
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -8,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from policies.api import Need
-from policies.deadlines import crunch_h, least_total_kw
+from policies.deadlines import least_total_kw
 
 seeded = settings(max_examples=150, derandomize=True, deadline=None, database=None)
 
@@ -77,38 +76,10 @@ def test_hopeless_site_is_asked_only_for_its_limit() -> None:
 def test_nothing_is_due_from_full_cars_or_dead_chargers() -> None:
     needs = [Need(0, 1, 7), Need(5, 1, 0)]
     assert least_total_kw(needs, 10, 0.25) == 0
-    assert crunch_h(needs, 10, 0.5) is None
 
 
 def test_limit_eaten_up_by_room_for_later_cars_asks_for_nothing() -> None:
     assert least_total_kw([Need(5, 1, 7)], -3, 0.25) == 0
-
-
-def test_relaxed_car_is_in_no_crunch() -> None:
-    assert crunch_h([Need(7, 5, 7)], 10, 0.5) is None
-
-
-def test_crunch_lasts_until_the_limit_has_caught_up() -> None:
-    # 20 kWh are due within the hour; 10 kW starting half an hour late has supplied them after 2.5 h.
-    assert crunch_h([Need(10, 1, 10), Need(10, 1, 10), Need(5, 9, 10)], 10, 0.5) == pytest.approx(2.5)
-
-
-def test_without_power_every_car_competes() -> None:
-    assert crunch_h([Need(7, 5, 7)], 0, 0.5) == math.inf
-
-
-@seeded
-@given(st.lists(cars(most_percent=150), max_size=8), st.integers(1, 60), st.sampled_from([0.0, 0.25, 1.0]))
-def test_crunch_is_the_last_moment_of_shortage(needs: list[Need], limit_kw: int, margin_h: float) -> None:
-    def short_kwh(at_h: float) -> float:
-        due_kwh = sum(min(n.remaining_kwh, n.max_kw * max(0, at_h - max(0, n.laxity_h))) for n in needs)
-        return min(due_kwh, due_kwh - limit_kw * (at_h - margin_h))
-
-    crunch = crunch_h(needs, limit_kw, margin_h)
-    if crunch is not None:
-        assert short_kwh(crunch) == pytest.approx(0, abs=1e-6)
-        assert crunch >= max(0, min(need.laxity_h for need in needs)) - 1e-9
-    assert all(short_kwh((crunch or 0) + step / 10) < 1e-6 for step in range(100))
 
 
 @seeded

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from controller.config.file_options import FileOptions
-from controller.files import workbook
 from controller.files.prices import read_prices
+from controller.files.source import GATEWAY
 from controller.files.text import UnreadableFile
 from tests.support import outside_data
 
@@ -144,12 +144,18 @@ def test_what_cannot_be_read_says_why(read, text, message):
         read(text)
 
 
-def test_a_workbook_is_limited_by_its_unpacked_size(tmp_path, monkeypatch):
-    monkeypatch.setattr(workbook, "MAX_UNPACKED_BYTES", 1_000_000)
+def test_a_workbook_is_limited_by_its_unpacked_size(tmp_path):
     with zipfile.ZipFile(tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/workbook.xml", " " * 1_000_001)
-    with pytest.raises(UnreadableFile, match="unpacks to more than the limit of 1 MB"):
-        prices(tmp_path / "big.xlsx")
+        archive.writestr("xl/workbook.xml", " " * 16_000_001)
+    with pytest.raises(UnreadableFile, match="unpacks to more than the limit of 16 MB"):
+        read_prices(tmp_path / "big.xlsx", UTC, FileOptions(), str, GATEWAY)
+
+
+@pytest.mark.parametrize("text", ["1\n" * 150_001, "1," * 600_001, "[" + "[]," * 300_001 + "[]]"], ids=range(3))
+def test_gateway_refuses_a_small_file_that_would_fill_its_memory(tmp_path, text):
+    (path := tmp_path / "prices.csv").write_text(text)
+    with pytest.raises(UnreadableFile, match="150,000 rows and 600,000 cells"):
+        read_prices(path, UTC, FileOptions(), str, GATEWAY)
 
 
 def test_only_a_workbook_needs_openpyxl(read, monkeypatch):

@@ -1,11 +1,30 @@
-"""Counts the time that cars stand at their connectors by their own choice. Every doubt goes to the driver."""
+"""Counts billed time: the stay, and how long a car stands by its own choice. Every doubt goes to the driver."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import datetime
 
 from controller.core.car import DRAWING_A, WAKE_A, WAKE_S
 from controller.core.outlet import Outlet
 from controller.core.session import Session
+from controller.core.session_book import SessionBook
 from drivers.api import ChargerReading, Status
+
+
+class Timekeeper:
+    def __init__(self, book: SessionBook, outlets: Mapping[str, Outlet]) -> None:
+        self._book, self._outlets = book, outlets
+        self._idle: dict[str, IdleWatch] = {}  # by connector
+
+    def count(self, chargers: Mapping[str, ChargerReading | None], now: datetime) -> None:
+        for name, session in self._book.open.items():
+            terms = session.terms
+            if (terms.per_minute or terms.idle_per_minute or session.booked) and (outlet := self._outlets.get(name)):
+                if terms.idle_per_minute and not (session.booked and now < session.booked.until):
+                    if name not in self._idle or self._idle[name].session_id != session.id:
+                        self._idle[name] = IdleWatch(session.id)
+                    session = self._idle[name].follow(session, outlet, chargers.get(name))
+                self._book.open[name] = session.timed(now) if outlet.reachable and outlet.car else session
 
 
 @dataclass(slots=True)
