@@ -30,12 +30,8 @@ class EventBook:
         self._waiting: dict[str, dict[str, TransactionEvent]] = {}  # by charger and transaction: its events, merged
         self._early_needs: dict[tuple[str, int], tuple[CarNeed, datetime]] = {}
 
-    def find(self, charger: str, transaction: str) -> Session | None:
-        sessions = reversed(self._book.known())
-        return next((each for each in sessions if (each.charger, each.transaction) == (charger, transaction)), None)
-
     def report(self, event: TransactionEvent, now: datetime) -> Standing:
-        session = self.find(event.charger, event.transaction)
+        session = self._book.find(event.charger, event.transaction)
         if session and not _id_is_reused(session, event):
             if session.ended_at:
                 self._supplement(session, event, now)
@@ -69,7 +65,7 @@ class EventBook:
 
     def _running(self, charger: str, connector: int | None) -> Session | None:
         book = self._book
-        return next((s for s in book.open.values() if s.charger == charger and book.number_of(s) == connector), None)
+        return next((s for s in book.open_at(charger) if book.number_of(s) == connector), None)
 
     def _begin(self, known: TransactionEvent, event: TransactionEvent, now: datetime) -> Standing:
         """As in 1.6, a session begins once the driver is known or charging is under way, not when a cable is in."""
@@ -139,7 +135,7 @@ class EventBook:
             is_stale = last is None or (last == event.start and _earlier(last.at, event.at))
             stop_wh = None if last is None or is_stale else last.meter_wh
             book.stop(Stopped(event.charger, event.transaction, event.at, stop_wh), now)
-        return Standing(number, self.find(event.charger, event.transaction), event.is_last)
+        return Standing(number, self._book.find(event.charger, event.transaction), event.is_last)
 
     def _supplement(self, billed: Session, event: TransactionEvent, now: datetime) -> None:
         """A bill is never changed, so energy from before its first reading gets a second one."""

@@ -17,6 +17,7 @@ from controller.core.terms import Terms
 from drivers.api import Sampled, Started, Stopped
 
 REMEMBERED = 16  # ended sessions of each charger, against which a repeated report is checked
+MOST_UNKNOWN_CONNECTORS = 99  # a charger that makes up numbers must not fill the memory with open sessions
 NUMBERED_FROM = datetime(2025, 1, 1, tzinfo=UTC)
 RATING_SLACK, SLACK_WH = 1.25, 100  # for high voltage, coarse registers and coarse timestamps
 WRONG_CLOCK = "the gateway's clock was wrong"
@@ -29,6 +30,7 @@ class SessionBook:
         self._guests: deque[str] = deque(maxlen=len(self._connectors))  # tokens for one remote start each
         self.reconfigure(config)
         self._ended: dict[str, deque[Session]] = defaultdict(lambda: deque(maxlen=REMEMBERED))
+        self._used_connectors: dict[str, dict[str, None]] = defaultdict(dict)  # an ordered set for each charger
         self._last_number = 0
         self._sampled_s: dict[str, float] = {}  # by session id: how long after its start it was last heard of
         self._tallies: dict[str, PowerTally] = defaultdict(PowerTally)  # by session id
@@ -47,6 +49,15 @@ class SessionBook:
     def known(self) -> list[Session]:
         """The last ended sessions, oldest first for each charger, then the open ones."""
         return [*(session for ended in self._ended.values() for session in ended), *self.open.values()]
+
+    def open_at(self, charger: str) -> list[Session]:
+        sessions = map(self.open.get, self._used_connectors.get(charger, ()))
+        return [session for session in sessions if session and session.charger == charger]
+
+    def find(self, charger: str, transaction: str) -> Session | None:
+        """The open session of that name, or else the last one that ended."""
+        ended = (session for session in reversed(self._ended.get(charger, ())) if session.transaction == transaction)
+        return self._open_with(charger, transaction) or next(ended, None)
 
     def resume(self, stored: Iterable[Session], now: datetime) -> None:
         """Take in the sessions of earlier runs. If the ledger was out of reach, others may have followed them."""
@@ -111,9 +122,8 @@ class SessionBook:
 
     def sample(self, event: Sampled, now: datetime) -> None:
         name = self._connector_id(event.charger, event.connector)
+        session = self._open_with(event.charger, event.transaction)
         at, running = self._clock.believable(event.at, now), self.open.get(name)
-        is_running = running and (running.charger, running.transaction) == (event.charger, event.transaction)
-        session = running if is_running else self._open_with(event.charger, event.transaction)
         if session is not None:
             self._sampled_s[session.id] = (at - session.start_by_present_clock).total_seconds()
             if event.power_kw is not None:
@@ -145,10 +155,13 @@ class SessionBook:
 
     def _connector_id(self, charger: str, number: int) -> str:
         connector = self._connectors.get((charger, number))
-        return connector.id if connector else f"{charger}-{number}"
+        return connector.id if connector else f"{charger}-{min(number, MOST_UNKNOWN_CONNECTORS)}"
 
     def _open_with(self, charger: str, transaction: str) -> Session | None:
-        return next((s for s in self.open.values() if s.transaction == transaction and s.charger == charger), None)
+        for session in self.open_at(charger):
+            if session.transaction == transaction:
+                return session
+        return None
 
     def _has_ended(self, event: Sampled | Stopped) -> bool:
         ended = self._ended[event.charger]
@@ -162,9 +175,8 @@ class SessionBook:
         """A charger that never heard our transaction id makes one up, and a stop names no connector."""
         fitting = [
             session
-            for session in self.open.values()
-            if session.charger == event.charger
-            and not _is_issued(event.transaction)
+            for session in self.open_at(event.charger)
+            if not _is_issued(event.transaction)
             and event.meter_wh is not None
             and self._energy_wh(session, event.meter_wh, event.at, now) is not None
         ]
@@ -254,9 +266,11 @@ class SessionBook:
     def _file(self, session: Session) -> None:
         if session.ended_at is None:
             self.open[session.connector] = session
+            self._used_connectors[session.charger][session.connector] = None
             return
         if (running := self.open.get(session.connector)) and running.id == session.id:
             del self.open[session.connector]
+            self._used_connectors[running.charger].pop(session.connector, None)
         self._ended[session.charger].append(session)
 
 

@@ -69,7 +69,7 @@ class Tariff:
     def _use(self, commanded: Series, file: Series) -> None:
         self.commanded, self._file = commanded, file
         self._market = MarketPrices((commanded, file), self._zone, self._time_of_use.counts_as)
-        self._step_price = lru_cache(2 * STEPS_A_WEEK)(self.price_at)
+        self._step_price = lru_cache(STEPS_A_WEEK + STEPS_A_DAY)(self.price_at)
         self._prices = lru_cache(4)(self._list_prices)
 
     def _list_prices(self, first: datetime, steps: int) -> tuple[float, ...]:

@@ -57,5 +57,5 @@ class FrontDesk:
         return offer_of(*self._book.terms_for(token, self._clock.now()))
 
     def cost(self, charger: str, transaction: str) -> Cost | None:
-        session = self._events.find(charger, transaction)
+        session = self._book.find(charger, transaction)
         return cost_of(session) if session else None

@@ -7,6 +7,7 @@ from typing import Any
 
 from controller.core.controller import Controller
 from controller.core.reasons import Alarm, Trouble
+from controller.host.interpreter import give_back_memory
 from controller.host.worker import Worker
 from controller.recorder import Recorder
 from controller.store.backup import BackupFailed, back_up_daily
@@ -33,6 +34,7 @@ class Housekeeping:
         try:
             while True:
                 await asyncio.sleep(LOOK_EVERY_S)
+                give_back_memory()
                 run_s = self._controller.clock.run_s
                 if self._done_run_s is None or not 0 <= run_s - self._done_run_s < DAY_S:
                     await self._back_up(worker)

@@ -49,6 +49,7 @@ class Ledger:
                 self._db.execute("PRAGMA journal_mode = WAL")
                 self._db.execute("PRAGMA synchronous = FULL")
                 self._db.execute("PRAGMA secure_delete = ON")  # a deleted bill leaves no token behind
+                self._db.execute("PRAGMA cache_size = 64")  # pages; it is hardly read
                 migrate(self._db)
             self.close = stack.pop_all().close
 

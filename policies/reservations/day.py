@@ -96,7 +96,7 @@ class Day:
     def open_at(self, step: int) -> Places:
         return np.flatnonzero(self.first > step // self.steps_a_slot)
 
-    def draw(self, days: int, random: np.random.Generator) -> list[list[Request]]:
+    def draw(self, days: int, random: "np.random.Generator") -> list[list[Request]]:
         order = np.argsort(-self.first, kind="stable")
         passed, first, length = self.chance[order].cumsum(), self.first[order].tolist(), self.length[order].tolist()
         still_open = np.searchsorted(-self.first[order], -(np.arange(self.steps) // self.steps_a_slot))

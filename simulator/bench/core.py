@@ -45,7 +45,7 @@ def allocation(setting: Setting) -> dict[str, Any]:
 
 
 def core_step(_: Setting) -> dict[str, Any]:
-    small, large = _steps_ms(200, 600, REPEATS), _steps_ms(2000, 100, 2)
+    small, large = _steps_ms(200, 300, REPEATS), _steps_ms(2000, 100, 2)
     return {"connectors_200": small, "connectors_2000": large, "growth": large["p99_ms"] / small["p99_ms"]}
 
 

@@ -95,9 +95,9 @@ async def _site(folder: Path, connectors: int) -> AsyncIterator[tuple[World, Har
         settings = big_site(connectors, urls["grid"])
         settings["site"]["state_dir"] = folder
         settings["ocpp"] |= {"meter_interval_s": 150, "heartbeat_s": 300}
-        for charger in settings["charger"]:
-            charger["grant_s"] = 900
-        slow = {"control": {"cycle_s": 60, "slot_s": 300}, "mqtt": {"url": f"mqtt://{HOST}:{port}"}}
+        for charger in settings["charger"]:  # a display is looked after every 5 s, which is slow to simulate
+            charger |= {"grant_s": 900, "display_prices": charger["id"] == "CP0"}
+        slow = {"control": {"cycle_s": 30, "slot_s": 300}, "mqtt": {"url": f"mqtt://{HOST}:{port}"}}
         daemon = Daemon(parse_config(settings | slow), clock)
         async with daemon.running(), asyncio.TaskGroup() as group:
             jobs = hardware.run_ocpp(f"ws://{daemon.ocpp_address}", 60), run_physics(world, clock, 30, lambda _: None)

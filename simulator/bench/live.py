@@ -3,7 +3,6 @@
 import asyncio
 import time
 from functools import partial
-from random import Random
 from typing import Any
 
 import numpy as np
@@ -14,9 +13,10 @@ from simulator.bench.setting import Setting
 from simulator.wire.modbus import MeterValues, SimulatedMeter
 from simulator.wire.ocpp_charger import SimulatedStation
 
-SETTLE_S, SCRAPES, SCRAPE_S = 10, 4, 15
-FLIGHTS, LOAD_STEPS_A_FLIGHT, RECOVERY_S = 2, 50, 15
+SETTLE_S, SCRAPES, SCRAPE_S = 5, 3, 15
+LOAD_STEPS = 100
 OVERLOAD = 1.005
+SHOWN_WITHIN_S = 2.5  # until cars have shown a drop, a further overload cannot be told from the last
 
 
 async def footprint(setting: Setting) -> dict[str, Any]:
@@ -34,14 +34,11 @@ async def footprint(setting: Setting) -> dict[str, Any]:
 async def reaction(setting: Setting) -> dict[str, Any]:
     planning = {"charging": {"policy": "planner"}, "control": {"slot_s": 1}}
     async with live_site(setting.folder, 200, planning) as site:
-        main, random, times_ms = site.world.circuits["main"], Random(0), []
-        for _ in range(FLIGHTS):
-            main.building_a = (0.0, 0.0, 0.0)
-            await asyncio.sleep(RECOVERY_S)
-            for _ in range(LOAD_STEPS_A_FLIGHT):
-                times_ms.append(1000 * await _reaction_s(site))
-                await site.until("the overload is gone", lambda: main.loading <= 1)
-                await asyncio.sleep(random.uniform(0, 0.5))
+        await asyncio.sleep(SETTLE_S)
+        times_ms = []
+        for _ in range(LOAD_STEPS):
+            await asyncio.sleep(SHOWN_WITHIN_S)
+            times_ms.append(1000 * await _reaction_s(site))
         median_ms, p99_ms, worst_ms = map(float, np.percentile(times_ms, [50, 99, 100]))
         figures = {"load_steps": len(times_ms), "median_ms": median_ms, "p99_ms": p99_ms, "worst_ms": worst_ms}
         return figures | {"failed_plans": await site.metric("policy_failures_total")}

@@ -2,8 +2,8 @@
 
 import inspect
 import logging
-from collections.abc import Callable, Mapping
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Collection, Mapping
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
 from multiprocessing import get_context
 from pathlib import Path
@@ -30,10 +30,31 @@ MEASURES: Mapping[str, Callable[[Setting], Any]] = {
     "month": endurance.month,
     "oversize": oversize.oversize,
 }
+# These time nothing finely, so they may run side by side. The longest is first.
+UNHURRIED = ("month", "flash", "oversize")
 
 
-def measure(name: str, setting: Setting) -> Any:
-    """In a process of its own, so that none inherits the heap of another."""
+def measure_all(names: Collection[str], setting: Setting, say: Callable[[str], None]) -> dict[str, Any]:
+    """What cannot be measured is told and left out."""
+    figures = {}
+
+    def attempt(name: str) -> None:
+        say(f"Measuring {name}")
+        try:
+            figures[name] = _in_own_process(name, setting)
+        except CannotMeasure as error:
+            say(f"{name}: {error}")
+
+    for name in names:
+        if name not in UNHURRIED:
+            attempt(name)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(attempt, (name for name in UNHURRIED if name in names)))
+    return {name: figures[name] for name in names if name in figures}
+
+
+def _in_own_process(name: str, setting: Setting) -> Any:
+    """So that none inherits the heap of another."""
     # Not in /tmp, which may be memory and would then count no writes.
     with (
         TemporaryDirectory(prefix="stationd-bench-", dir="/var/tmp") as folder,

@@ -25,12 +25,11 @@ def bench(
 ) -> None:
     if context.invoked_subcommand:
         return
-    from simulator.bench.measures import MEASURES, measure
-    from simulator.bench.processes import CannotMeasure
+    from simulator.bench.measures import MEASURES, measure_all
     from simulator.bench.replays import SESSIONS
     from simulator.bench.setting import Setting
 
-    names, setting = only or list(MEASURES), Setting(OutsideData(data), acnportal)
+    names, setting = list(dict.fromkeys(only or MEASURES)), Setting(OutsideData(data), acnportal)
     if unknown := set(names) - MEASURES.keys():
         fail(f'"{min(unknown)}": unknown measurement; {suggest(min(unknown), MEASURES)}', BAD_INPUT)
     if acnportal and not acnportal.is_file():
@@ -42,16 +41,9 @@ def bench(
         fail(f"backtest: {error} --only runs the other measurements.", BAD_INPUT)
     if not acnportal and {"allocation", "backtest"} & set(names):
         print("Without --acnportal there is nothing to compare with; make bench installs it", file=sys.stderr)
-    figures, failed = {}, False
-    for name in names:
-        print(f"Measuring {name}", file=sys.stderr, flush=True)
-        try:
-            figures[name] = measure(name, setting)
-        except CannotMeasure as error:  # the other figures are still worth having
-            print(f"{name}: {error}", file=sys.stderr)
-            failed = True
+    figures = measure_all(names, setting, lambda line: typer.echo(line, err=True))
     print_figures(figures, as_json)
-    if failed:
+    if figures.keys() != set(names):
         raise typer.Exit(FAILURE)
 
 
