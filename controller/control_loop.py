@@ -44,7 +44,9 @@ class ControlLoop:
                 missed = int(max(0.0, began_s - due_s) / self._cycle_s)
                 self.missed_cycles += missed
                 due_s += (1 + missed) * self._cycle_s
-            await asyncio.sleep(max(SHORTEST_GAP_S, min(took_s, self._cycle_s / 4)))  # leaves time for the wires
+                await asyncio.sleep(0)
+            else:  # one hurried cycle after another must leave time for the wires
+                await asyncio.sleep(max(SHORTEST_GAP_S, min(took_s, self._cycle_s / 4)))
             with suppress(TimeoutError):
                 async with asyncio.timeout(due_s - self._clock.monotonic()):
                     await self._hurry.wait()

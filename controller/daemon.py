@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager
+from itertools import count
 
 from controller.alarms import Alarms
 from controller.commands import Commands
@@ -38,6 +39,8 @@ from controller.store.state_dir import CannotStart
 from controller.store.store import Store
 from controller.web import Web
 from drivers.clock import Clock
+
+TRAITS_EVERY_CYCLES = 10
 
 
 class Daemon:
@@ -157,13 +160,17 @@ class Daemon:
         yield from self.plant.alarms()
 
     async def _keep_records(self) -> None:
-        while True:
+        for cycle in count():
             self._recorder.note_progress(self._clock.monotonic())
             self._record_revisions()
-            for key, learned in self.devices.learned_traits().items():
-                self._recorder.remember(key, learned)
+            if cycle % TRAITS_EVERY_CYCLES == 0:
+                self._record_traits()
             await self._recorder.commit()
             await self.loop.next_cycle()
+
+    def _record_traits(self) -> None:
+        for key, learned in self.devices.learned_traits().items():
+            self._recorder.remember(key, learned)
 
     async def _settle(self) -> bool:
         self.loop.hurry()
@@ -172,6 +179,7 @@ class Daemon:
 
     async def _save_everything(self) -> None:
         self._recorder.note_progress(self._clock.monotonic(), at_once=True)
+        self._record_traits()
         await self._recorder.commit()
 
     def _state(self) -> Document:

@@ -161,7 +161,7 @@ def connector_status(outlet: Outlet) -> Status | Literal["offline"]:
 
 def connector_document(controller: Controller, name: str) -> Document:
     outlet, session = controller.cycle.outlets[name], controller.book.open.get(name)
-    need, reason = controller.decision.demand.needs.get(name), controller.decision.reasons.get(name)
+    need, reason = controller.decision.demand.need_at(name), controller.decision.reasons.get(name)
     document: messages.ConnectorState = {
         "id": name,
         "status": connector_status(outlet),

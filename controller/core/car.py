@@ -49,6 +49,9 @@ class Car:
 
     def _use(self, phases: Phases) -> None:
         self.phases, self.loads, self.kw_per_a = phases, self._connector.loads(phases), self._connector.kw(1, phases)
+        self._common_kw = self._connector.kw(
+            COMMON_A, phases if self._seen_phases or self._connector.is_dc else phases[:1]
+        )
 
     @property
     def most_kw(self) -> float:
@@ -58,9 +61,8 @@ class Car:
     @property
     def sure_kw(self) -> float:
         """A rate that it can be relied on to take. A policy may make it wait only as long as this allows."""
-        connector = self._connector
-        known = self.phases if self._seen_phases or connector.is_dc else self.phases[:1]
-        return min(max(self._peak_kw, connector.kw(COMMON_A, known)), self.most_kw)
+        sure_kw, most_kw = self._peak_kw if self._peak_kw > self._common_kw else self._common_kw, self.most_kw
+        return sure_kw if sure_kw < most_kw else most_kw
 
     @property
     def idle(self) -> bool:

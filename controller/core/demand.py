@@ -27,6 +27,9 @@ class Demand:
     def needs(self) -> dict[str, Need]:
         return {name: _planned_need(visit, car) for name, (visit, car) in self.cars.items()}
 
+    def need_at(self, connector: str) -> Need | None:
+        return _planned_need(*self.cars[connector]) if connector in self.cars else None
+
     @cached_property
     def limit_kw(self) -> float:
         """The most that the chargers can have together."""
@@ -47,13 +50,13 @@ class Demand:
     @cached_property
     def least_kw(self) -> float:
         """The lowest total that keeps the deadlines."""
-        early = [Need(n.remaining_kwh, n.hours_left - DEPARTURE_MARGIN_H, n.max_kw) for n in self.needs.values()]
+        early = [_planned_need(visit, car, DEPARTURE_MARGIN_H) for visit, car in self.cars.values()]
         return least_total_kw(early, self.limit_kw, FLOOR_WINDOW_H, self.limit_kw * self.arrival_reserve)
 
 
-def _planned_need(visit: Visit, car: Car) -> Need:
+def _planned_need(visit: Visit, car: Car, early_h: float = 0.0) -> Need:
     remaining_kwh, hours_left, doubtful_h = visit.likely or (*visit.wanted(), 0.0)
     # A car that cannot wait is planned at the rate that it needs, whether or not it has shown that rate yet.
     needed_kw, most_kw = remaining_kwh / hours_left if hours_left > 0 else math.inf, car.most_kw
-    max_kw = min(most_kw, max(car.sure_kw, needed_kw))
-    return Need(remaining_kwh, hours_left, max_kw, (), most_kw, doubtful_h)
+    max_kw = most_kw if needed_kw > most_kw else max(car.sure_kw, needed_kw)
+    return Need(remaining_kwh, hours_left - early_h, max_kw, (), most_kw, doubtful_h)

@@ -13,6 +13,7 @@ from policies.needs.guess import Guess
 from policies.needs.habits import Arrival, Habits
 
 HOUR = timedelta(hours=1)
+VISIT_HOLDS = timedelta(seconds=10)  # unless its session changes; laxities are counted in hours
 STILL_DRAWING_KWH = 1.0  # is expected of a car that has outdone all like it
 BOOSTED_KWH = 100.0
 OVERDUE_LAXITY_H = 1.0  # of a car that stays on, and has asked for more than its stated stay could hold
@@ -24,11 +25,11 @@ class Needs:
         self._zone = zone
         self.habits = Habits(history)
         self._guesses: dict[str, tuple[object, Arrival, Guess]] = {}  # by connector, with what each was made for
-        self._asked: dict[str, tuple[object, tuple[float, datetime]]] = {}  # likewise
+        self._visits: dict[str, tuple[Session, datetime, Visit]] = {}  # by connector, with until when each holds
         self.reconfigure(config, site)
 
     def reconfigure(self, config: Config, site: Site) -> None:
-        self._rules, self._site, self._guesses, self._asked = config.charging, site, {}, {}
+        self._rules, self._site, self._guesses, self._visits = config.charging, site, {}, {}
         self._learns = config.charging.learns_needs
 
     def note_end(self, session: Session) -> None:
@@ -41,16 +42,12 @@ class Needs:
 
     def asked(self, session: Session) -> tuple[float, datetime]:
         """The energy that a session is to end with, and when, by the driver's word or the site's defaults."""
-        made_for = session.started_at, session.clock_jump_s, session.stated_kwh, session.stated_departure
-        if (made := self._asked.get(session.connector)) and made[0] == made_for:
-            return made[1]
         started_at = session.start_by_present_clock
         departure = session.stated_departure or started_at + self._rules.default_stay_h * HOUR
         energy_kwh = self._rules.default_energy_kwh if session.stated_kwh is None else session.stated_kwh
         # Asking for the impossible must not put a car ahead of one that asks for all it can take.
         if connector := self._site.connectors.get(session.connector):
             energy_kwh = min(energy_kwh, connector.max_kw * ((departure - started_at) / HOUR))
-            self._asked[connector.id] = made_for, (energy_kwh, departure)
         return energy_kwh, departure
 
     def visit(self, session: Session, now: datetime, booked_kw: float | None = None) -> Visit:
@@ -58,6 +55,12 @@ class Needs:
             return Visit(
                 session.transaction, BOOSTED_KWH, 0.0, session.authorised, mode=session.mode, booked_kw=booked_kw
             )
+        made = self._visits.get(session.connector)
+        if made is None or made[0] is not session or now >= made[1]:
+            self._visits[session.connector] = made = session, now + VISIT_HOLDS, self._new_visit(session, now)
+        return made[2]
+
+    def _new_visit(self, session: Session, now: datetime) -> Visit:
         connector = self._site.connectors.get(session.connector)
         if connector is None or not self._learns or session.loan:
             energy_kwh, departure = self.asked(session)

@@ -15,6 +15,7 @@ def settle_interpreter() -> None:
     gc.unfreeze()  # an earlier site of this process is garbage now
     gc.collect()
     gc.freeze()
+    give_back_memory()
     gc.set_threshold(NEW_OBJECTS_A_COLLECTION, 2, 2)
     sys.setswitchinterval(THREAD_TURN_S)
 

@@ -4,8 +4,6 @@ import base64
 import hmac
 import secrets
 
-import segno
-
 from controller.core.controller import Controller
 from controller.core.session import Session
 from controller.recorder import Recorder
@@ -52,4 +50,6 @@ class Links:
 
 def qr_rows(url: str) -> list[str]:
     """A 1 for each dark module, without the quiet zone."""
+    import segno  # most sites never print their codes again
+
     return ["".join(map(str, row)) for row in segno.make_qr(url, error="m").matrix]

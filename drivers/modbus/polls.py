@@ -5,6 +5,9 @@ from collections.abc import Awaitable, Callable
 
 from drivers.clock import Clock
 
+# Of the period: how long before a control cycle the polls begin. It then has fresh readings, and is not in their way.
+LEAD_SHARE = 0.25
+
 Poll = Callable[[], Awaitable[object]]
 
 
@@ -25,7 +28,7 @@ class Polls:
             await asyncio.Event().wait()
 
     async def _repeat(self, poll: Poll, poll_s: float) -> None:
-        due_s = self._clock.monotonic()
+        due_s = self._clock.monotonic() - LEAD_SHARE * poll_s
         while True:
             await poll()
             now_s = self._clock.monotonic()

@@ -56,16 +56,19 @@ class Display(ABC):
             if offer != shown and await self._try("the price", partial(self._show_offer, offer)):
                 shown = offer
             for number, connector in station.connectors.items():
-                cost = self._desk.cost(station.settings.id, connector.transaction) if connector.transaction else None
-                due = cost and connector.start_answered.is_set() and self._is_due(cost, costs.get(number))
-                if cost and due and await self._try("the running cost", partial(self._show_cost, cost)):
-                    costs[number] = cost, station.clock.monotonic()
+                if connector.transaction and (cost := self._due_cost(connector.transaction, costs.get(number))):
+                    due = connector.start_answered.is_set()
+                    if due and await self._try("the running cost", partial(self._show_cost, cost)):
+                        costs[number] = cost, station.clock.monotonic()
             await wait_at_most(self._news, LOOK_EVERY_S)
 
-    def _is_due(self, cost: Cost, sent: tuple[Cost, float] | None) -> bool:
-        if sent is None or sent[0].transaction != cost.transaction:
-            return True
-        return sent[0].amount != cost.amount and self._station.clock.monotonic() - sent[1] >= COST_EVERY_S
+    def _due_cost(self, transaction: str, sent: tuple[Cost, float] | None) -> Cost | None:
+        if sent is None or sent[0].transaction != transaction:
+            return self._desk.cost(self._station.settings.id, transaction)
+        if self._station.clock.monotonic() - sent[1] < COST_EVERY_S:
+            return None
+        cost = self._desk.cost(self._station.settings.id, transaction)
+        return cost if cost and cost.amount != sent[0].amount else None
 
     async def _try(self, subject: str, show: Showing) -> bool:
         now_s = self._station.clock.monotonic()

@@ -13,9 +13,9 @@ from simulator.bench.setting import Setting
 from simulator.wire.modbus import MeterValues, SimulatedMeter
 from simulator.wire.ocpp_charger import SimulatedStation
 
-SETTLE_S, SCRAPES, SCRAPE_S = 5, 3, 15
+SETTLE_S, SCRAPES, SCRAPE_S = 10, 3, 15
 LOAD_STEPS = 100
-OVERLOAD = 1.005
+OVERLOAD, HIGHEST_SHARE, RECOVERY_S = 1.005, 0.8, 10
 SHOWN_WITHIN_S = 2.5  # until cars have shown a drop, a further overload cannot be told from the last
 
 
@@ -32,11 +32,14 @@ async def footprint(setting: Setting) -> dict[str, Any]:
 
 
 async def reaction(setting: Setting) -> dict[str, Any]:
-    planning = {"charging": {"policy": "planner"}, "control": {"slot_s": 1}}
+    planning = {"charging": {"policy": "planner"}, "control": {"slot_s": 1.01}}  # plans drift through the cycle
     async with live_site(setting.folder, 200, planning) as site:
         await asyncio.sleep(SETTLE_S)
-        times_ms = []
+        main, times_ms = site.world.circuits["main"], []
         for _ in range(LOAD_STEPS):
+            if main.building_a[0] > HIGHEST_SHARE * main.limit_a:
+                main.building_a = (0.0, 0.0, 0.0)
+                await asyncio.sleep(RECOVERY_S)
             await asyncio.sleep(SHOWN_WITHIN_S)
             times_ms.append(1000 * await _reaction_s(site))
         median_ms, p99_ms, worst_ms = map(float, np.percentile(times_ms, [50, 99, 100]))
@@ -62,15 +65,22 @@ async def reconnection(setting: Setting) -> dict[str, Any]:
 
 
 async def _reaction_s(site: LiveSite) -> float:
-    """From the meter's first answer that shows a further load, until a charger holds a lower limit."""
+    """From the meter's first answer that shows an overload, until a charger holds a lower limit."""
     meter, main = site.hardware.units["grid"][0], site.world.circuits["main"]
     assert isinstance(meter, SimulatedMeter)
     offers_a = {name: outlet.offer_a for name, outlet in site.world.outlets.items()}
     shown_s: list[float] = []
     lowered_s: list[float] = []
 
+    def overload() -> None:
+        main.building_a = (main.building_a[0] + OVERLOAD * main.limit_a - max(main.currents_a),) * 3
+        site.world.add_up()
+
     def note_reading(values: MeterValues) -> MeterValues:
-        shown_s.append(time.monotonic())
+        if max(values.currents_a) > main.limit_a:
+            shown_s.append(time.monotonic())
+        else:  # the policy has lowered some car meanwhile
+            overload()
         return values
 
     def note_grant(station: SimulatedStation) -> None:
@@ -80,8 +90,7 @@ async def _reaction_s(site: LiveSite) -> float:
 
     for station in site.hardware.stations.values():
         station.on_grant = partial(note_grant, station)
-    main.building_a = (main.building_a[0] + OVERLOAD * main.limit_a - max(main.currents_a),) * 3
-    site.world.add_up()
+    overload()
     meter.distort = note_reading
     await site.until("a limit is lowered", lambda: bool(lowered_s))
     meter.distort = None

@@ -1,6 +1,7 @@
 """`stationd run` as its own process, with a real broker and busy simulated chargers on real sockets."""
 
 import asyncio
+import compileall
 import re
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -11,6 +12,9 @@ from typing import Any
 
 import aiohttp
 
+import controller
+import drivers
+import policies
 from controller.config import parse_config
 from controller.store.state_dir import find_address
 from drivers.clock import SystemClock
@@ -61,6 +65,8 @@ class LiveSite:
 @asynccontextmanager
 async def live_site(folder: Path, connectors: int, sections: dict[str, Any]) -> AsyncIterator[LiveSite]:
     """`sections` take the place of those in the config."""
+    for package in (controller, drivers, policies):  # as an installation does
+        compileall.compile_dir(package.__path__[0], quiet=2)
     config, clock = parse_config(big_site(connectors)), SystemClock()
     hardware = Hardware(config, world := World(config), clock)
     async with mosquitto(folder) as port, hardware.modbus({"grid": f"tcp://{HOST}:0"}) as urls:
