@@ -40,7 +40,7 @@ from controller.store.store import Store
 from controller.web import Web
 from drivers.clock import Clock
 
-TRAITS_EVERY_CYCLES = 10
+TRAITS_EVERY_CYCLES = 4
 
 
 class Daemon:

@@ -13,7 +13,7 @@ from policies.needs.guess import Guess
 from policies.needs.habits import Arrival, Habits
 
 HOUR = timedelta(hours=1)
-VISIT_HOLDS = timedelta(seconds=10)  # unless its session changes; laxities are counted in hours
+VISIT_HOLDS = timedelta(seconds=10)  # unless its driver speaks; laxities are counted in hours
 STILL_DRAWING_KWH = 1.0  # is expected of a car that has outdone all like it
 BOOSTED_KWH = 100.0
 OVERDUE_LAXITY_H = 1.0  # of a car that stays on, and has asked for more than its stated stay could hold
@@ -25,7 +25,7 @@ class Needs:
         self._zone = zone
         self.habits = Habits(history)
         self._guesses: dict[str, tuple[object, Arrival, Guess]] = {}  # by connector, with what each was made for
-        self._visits: dict[str, tuple[Session, datetime, Visit]] = {}  # by connector, with until when each holds
+        self._visits: dict[str, tuple[object, datetime, Visit]] = {}  # by connector, with until when each holds
         self.reconfigure(config, site)
 
     def reconfigure(self, config: Config, site: Site) -> None:
@@ -56,8 +56,17 @@ class Needs:
                 session.transaction, BOOSTED_KWH, 0.0, session.authorised, mode=session.mode, booked_kw=booked_kw
             )
         made = self._visits.get(session.connector)
-        if made is None or made[0] is not session or now >= made[1]:
-            self._visits[session.connector] = made = session, now + VISIT_HOLDS, self._new_visit(session, now)
+        gist = (
+            session.id,
+            session.transaction,
+            session.stated_kwh,
+            session.stated_departure,
+            session.authorised,
+            session.clock_jump_s,
+            session.loan,
+        )
+        if made is None or now >= made[1] or made[0] != gist:
+            self._visits[session.connector] = made = gist, now + VISIT_HOLDS, self._new_visit(session, now)
         return made[2]
 
     def _new_visit(self, session: Session, now: datetime) -> Visit:

@@ -1,6 +1,7 @@
 """Follows the arrays' output, and curtails them to keep each export limit."""
 
 import math
+from collections import deque
 from collections.abc import Mapping
 
 from controller.config import Config
@@ -11,6 +12,7 @@ from drivers.energy import InverterReading
 
 STALE_S, REPEAT_S = 10.0, 60.0
 DEAD_BAND_SHARE = 0.02  # of an array's rating, for a raise
+METER_LAG_S = 2.5  # a meter may still show what the arrays gave this long ago
 HELD_SHARE = 0.95  # of its curtailment, from which an array counts as held back
 
 
@@ -19,6 +21,7 @@ class Arrays:
         self.power_kw: dict[str, float | None] = {array.id: None for array in config.solar}
         self.limit_kw: dict[str, float] = {}  # as last ordered
         self._sent_s: dict[str, float] = {}
+        self._lately: deque[tuple[float, dict[str, float | None]]] = deque()  # their outputs
         self.reconfigure(config)
 
     def reconfigure(self, config: Config) -> None:
@@ -47,6 +50,9 @@ class Arrays:
             self.power_kw[name] = (
                 power_kw if power_kw is not None and abs(power_kw) <= 1.5 * self._rated_kw[name] else None
             )
+        self._lately.append((now_s, dict(self.power_kw)))
+        while self._lately[0][0] < now_s - METER_LAG_S:
+            self._lately.popleft()
 
     def curtail(self, guard: Guard, now_s: float) -> dict[str, float]:
         """The limits that have to be sent."""
@@ -70,11 +76,14 @@ class Arrays:
     def _limits_kw(self, imports_kw: Mapping[str | None, float]) -> dict[str, float]:
         limits_kw: dict[str, float] = {}
         for meter, export_kw, names in self._groups:
-            outputs_kw = [self.power_kw[name] for name in names]
-            used_kw = 0.0
-            if meter in imports_kw and None not in outputs_kw:
-                used_kw = imports_kw[meter] + sum(output_kw or 0.0 for output_kw in outputs_kw)
-            share = max(0.0, min(1.0, (export_kw + used_kw) / sum(self._rated_kw[name] for name in names)))
+            allowed_kw = export_kw
+            if meter in imports_kw and all(self.power_kw[name] is not None for name in names):
+                # Which output the meter saw is not known. Moving only as far as all agree keeps it from swinging.
+                outputs_kw = [sum(each[name] or 0.0 for name in names) for _, each in self._lately]
+                least_kw, most_kw = (export_kw + imports_kw[meter] + kw for kw in (min(outputs_kw), max(outputs_kw)))
+                last_kw = sum(self.limit_kw.get(name, math.inf) for name in names)
+                allowed_kw = min(max(last_kw, least_kw), most_kw)
+            share = max(0.0, min(1.0, allowed_kw / sum(self._rated_kw[name] for name in names)))
             for name in names:
                 limits_kw[name] = min(limits_kw.get(name, math.inf), share * self._rated_kw[name])
         return limits_kw

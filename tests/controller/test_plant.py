@@ -146,8 +146,10 @@ async def test_at_a_stop_the_battery_is_handed_back_and_the_array_keeps_the_expo
         world.circuits["main"].building_a = (10, 10, 10)
         world.inverters["roof"].available_kw = 20
         await asyncio.sleep(60)
-        assert world.batteries["store"].power_kw > 5
-        assert world.inverters["roof"].power_kw > 12
+        for _ in range(8):  # the simulated meter lags the inverter, and the output must not swing
+            assert world.batteries["store"].power_kw > 5
+            assert world.inverters["roof"].power_kw > 12
+            await asyncio.sleep(1)
 
     main, plant = {"limit_a": 40, "export_limit_kw": 2}, {"solar": ARRAY, "battery": BATTERY}
     world, _ = await live(wired(tmp_path, modbus_charger("A"), main, plant), sunny)

@@ -203,7 +203,7 @@ async def test_dead_host_does_not_delay_another():
         async with site.running():
             await asyncio.sleep(10)
     assert charger.reading() is None
-    assert site.metered_s == pytest.approx(range(11))
+    assert site.metered_s == pytest.approx([0, *(second + 0.75 for second in range(10))])
 
 
 @pytest.mark.parametrize(
