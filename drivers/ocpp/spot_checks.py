@@ -52,7 +52,7 @@ class SpotChecks:
             if new < old or found_above:
                 self._queues[QUICK_CAR_S].put_nowait(_Check(connector, now_s))
                 self._queues[SLOWEST_CAR_S].put_nowait(_Check(connector, now_s, needless_within=grant))
-            elif new > old:
+            elif new > old or (before is None and grant.limit_a):  # a car may exceed even its failsafe
                 self._queues[SLOWEST_CAR_S].put_nowait(_Check(connector, now_s))
 
     async def _serve(self, delay_s: float) -> None:

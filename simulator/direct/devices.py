@@ -145,7 +145,8 @@ class ReportingCharger(PolledCharger):
             if grant.transaction is None:  # the permanent default
                 self._confirmation = Confirmation(grant, now_s, math.inf)
             return
-        if self._confirmation is None or self._confirmation.grant.limit_a != grant.limit_a:
+        before = self._confirmation and self._confirmation.grant
+        if before is None or (before.limit_a, before.transaction) != (grant.limit_a, grant.transaction):
             self._spot_checks_s += [now_s + QUICK_CAR_S, now_s + SLOWEST_CAR_S]
         super().limit(grant, now_s)
 

@@ -258,6 +258,16 @@ async def test_change_of_limit_is_followed_by_a_look_at_the_meter(limit_a, drawn
         assert sample_requests_s(peer, changed_s) == asked_s
 
 
+@virtual_time
+async def test_new_car_that_is_granted_just_its_failsafe_is_looked_at_too():
+    async with serving() as rig:
+        peer = await rig.charging()
+        await rig.charger.limit(rig.grant(6))
+        granted_s = rig.clock.monotonic()
+        await asyncio.sleep(20)
+        assert sample_requests_s(peer, granted_s) == [5.5]
+
+
 @pytest.mark.parametrize(("interval_s", "answer", "asked"), [(10, REJECTED, 1), (30, ACCEPTED, 0)])
 @virtual_time
 async def test_charger_that_refuses_or_meters_slowly_is_left_alone(interval_s, answer, asked):
