@@ -30,7 +30,6 @@ from controller.ocpp.upstream import Upstream
 from controller.plant import Plant
 from controller.policy.runner import PolicyRunner
 from controller.recorder import Recorder, recall
-from controller.reservations.quoting import Quoting
 from controller.reservations.service import Reservations
 from controller.site_clock import SiteClock
 from controller.store.housekeeping import Housekeeping
@@ -107,7 +106,7 @@ class Daemon:
         self._policies = PolicyRunner(controller, recorder, clock)
         self._housekeeping = Housekeeping(controller, self._store, recorder, stored.state)
         self._files, self.plant = SiteFiles(controller), Plant(controller, self.devices.modbus, recorder)
-        self._reservations = Reservations(controller, Quoting(controller, recorder), self.devices, self._settle)
+        self._reservations = Reservations(controller, recorder, self.devices, self._settle)
         parts = Parts(controller, revisions, self.devices, self._reservations)
         commands = Commands(parts, Replies(recorder), clock, self._settle)
         self._mqtt = Mqtt(revisions, controller, loop, alarms, outbox, commands) if config.mqtt else None

@@ -7,7 +7,6 @@ from controller.config.failsafes import check_failsafes
 from controller.config.fields import Mistake, suggest
 from controller.config.wiring import ChargerConfig, MeterConfig, path_to_grid
 from drivers.modbus.url import parse_url
-from policies.reservations.exact import TooLarge, check_size
 
 if TYPE_CHECKING:
     from controller.config.settings import Config
@@ -58,9 +57,12 @@ def _security_profiles_have_their_certificates(config: "Config") -> None:
 
 
 def _exact_prices_are_within_reach(config: "Config") -> None:
+    if config.reservations.policy != "exact":
+        return
+    from policies.reservations.exact import TooLarge, check_size  # it loads numpy
+
     try:
-        if config.reservations.policy == "exact":
-            check_size(sum(charger.connectors for charger in config.charger), config.reservations.slots)
+        check_size(sum(charger.connectors for charger in config.charger), config.reservations.slots)
     except TooLarge as error:
         raise Mistake(("reservations", "policy"), "exact", f'{error}; use fewer slots, or "bid-price"') from None
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from controller.config.fields import Mistake
 from controller.files.text import UnreadableFile, read_text
+from controller.files.toml import parse_toml
 from drivers.modbus.maps import DeviceMap, Kind, models
 from drivers.modbus.maps.settings import checked_map, with_settings
 
@@ -45,7 +46,7 @@ def device_map(model: str, kind: Kind, settings: Mapping[str, object]) -> Device
 @functools.cache  # a running daemon keeps the map that it started with
 def _read_map(path: str) -> DeviceMap:
     try:
-        return checked_map(tomllib.loads(read_text(Path(path), MAX_BYTES)))
+        return checked_map(parse_toml(read_text(Path(path), MAX_BYTES)))
     except RecursionError:
         raise ValueError("nested too deeply to be a map") from None
     except tomllib.TOMLDecodeError as error:

@@ -2,7 +2,6 @@
 
 import json
 import re
-import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -15,6 +14,7 @@ from controller.config.fields import Mistake, suggest
 from controller.config.secrets import fill_in_secrets
 from controller.config.settings import Config
 from controller.files.text import UnreadableFile, read_text
+from controller.files.toml import parse_toml
 
 MAX_BYTES = 2_000_000
 SECRET_KEYS = {"password", "token", "tokens"}
@@ -67,7 +67,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     except UnreadableFile as error:
         raise ConfigError(str(error)) from None
     try:
-        return tomllib.loads(text)
+        return parse_toml(text)
     except RecursionError:
         raise ConfigError(f"{path}: nested too deeply to be a config") from None
     except ValueError as error:

@@ -207,7 +207,7 @@ class Controller:
             sales=sales,
             delivered_kwh=delivered_kwh,
             supply=self.balance.supply(self.config, self.tariff, demand, now),
-            history=self.needs.habits.history,
+            history=self.needs.history.visits,
             connectors=len(self.site.connectors),
             aims=Aims(pricing.satisfaction_weight, pricing.evenness_weight, pricing.holding_weight),
         )

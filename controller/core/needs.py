@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from datetime import datetime, timedelta
+from functools import cached_property
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 from controller.config import Config
@@ -9,8 +11,11 @@ from controller.core.session import Session
 from controller.core.site import Site
 from controller.core.visit import Visit
 from policies.api import PastVisit
-from policies.needs.guess import Guess
-from policies.needs.habits import Arrival, Habits
+from policies.needs.history import Arrival, History
+
+if TYPE_CHECKING:
+    from policies.needs.guess import Guess
+    from policies.needs.habits import Habits
 
 HOUR = timedelta(hours=1)
 VISIT_HOLDS = timedelta(seconds=10)  # unless its driver speaks; laxities are counted in hours
@@ -23,7 +28,7 @@ PROMISE_MARGIN_H = 0.25
 class Needs:
     def __init__(self, config: Config, site: Site, zone: ZoneInfo, history: Iterable[PastVisit]) -> None:
         self._zone = zone
-        self.habits = Habits(history)
+        self.history = History(history)
         self._guesses: dict[str, tuple[object, Arrival, Guess]] = {}  # by connector, with what each was made for
         self._visits: dict[str, tuple[object, datetime, Visit]] = {}  # by connector, with until when each holds
         self.reconfigure(config, site)
@@ -38,7 +43,7 @@ class Needs:
             stay_h = (session.ended_at - session.start_by_present_clock) / HOUR
             came = self._arrival(session)
             said = came.stated_kwh, came.stated_h, came.driver, came.connector
-            self.habits.add(PastVisit(came.at, stay_h, session.net_kwh, connector.max_kw, *said))
+            self.history.add(PastVisit(came.at, stay_h, session.net_kwh, connector.max_kw, *said))
 
     def asked(self, session: Session) -> tuple[float, datetime]:
         """The energy that a session is to end with, and when, by the driver's word or the site's defaults."""
@@ -93,14 +98,20 @@ class Needs:
         likely = max(likely_kwh, STILL_DRAWING_KWH), likely_h, max(0.0, likely_h - guess.safe_h(elapsed_h))
         return Visit(session.transaction, max(hedged_kwh, 1e-3), hedged_h, session.authorised, likely)
 
-    def _guess(self, session: Session, max_kw: float) -> tuple[Arrival, Guess]:
+    @cached_property
+    def _habits(self) -> "Habits":
+        from policies.needs.habits import Habits  # numpy is 13 MB, which a site that does not learn is spared
+
+        return Habits(self.history)
+
+    def _guess(self, session: Session, max_kw: float) -> tuple[Arrival, "Guess"]:
         made, wanted_for = (
             self._guesses.get(session.connector),
             (session.id, session.stated_kwh, session.stated_departure),
         )
         if made is None or made[0] != wanted_for:
             came, rules = self._arrival(session), self._rules
-            guess = self.habits.guess(came, rules.default_energy_kwh, rules.default_stay_h, max_kw)
+            guess = self._habits.guess(came, rules.default_energy_kwh, rules.default_stay_h, max_kw)
             self._guesses[session.connector] = made = wanted_for, came, guess
         return made[1:]
 

@@ -1,8 +1,9 @@
 """A charging session and its bill."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import datetime, timedelta
 from decimal import Decimal
+from operator import attrgetter
 from typing import Literal
 
 from controller.core.booking import BookedStay
@@ -32,7 +33,7 @@ class CarWord:
     first_soc: tuple[float, float] | None = None  # with the kWh that it had taken by then
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Session:
     id: str
     number: int  # the transaction id that we issued
@@ -124,10 +125,13 @@ class Session:
         return replace(self, booked=stay, billed_s=max(0, int(timed_s)) if self.terms.per_minute else 0)
 
     def counted(self, energy_wh: int) -> "Session":
-        """As `replace`, which is ten times slower and would run for every meter value."""
-        session = object.__new__(Session)
-        vars(session).update(vars(self), energy_wh=energy_wh)
+        """As `replace`, which is twice as slow and would run for every meter value."""
+        session = Session(*_VALUES(self))
+        object.__setattr__(session, "energy_wh", energy_wh)
         return session
 
     def flagged(self, why: str) -> "Session":
         return self if why in self.review else replace(self, review=(*self.review, why))
+
+
+_VALUES = attrgetter(*(each.name for each in fields(Session)))

@@ -17,7 +17,7 @@ from controller.core.terms import Terms
 from drivers.api import Sampled, Started, Stopped
 
 REMEMBERED = 16  # ended sessions of each charger, against which a repeated report is checked
-MOST_UNKNOWN_CONNECTORS = 99  # a charger that makes up numbers must not fill the memory with open sessions
+MOST_OPEN = 256  # sessions at one charger; one that makes up connectors must not fill the memory
 NUMBERED_FROM = datetime(2025, 1, 1, tzinfo=UTC)
 RATING_SLACK, SLACK_WH = 1.25, 100  # for high voltage, coarse registers and coarse timestamps
 WRONG_CLOCK = "the gateway's clock was wrong"
@@ -154,8 +154,10 @@ class SessionBook:
         self.close(session.flagged("its stop was never reported"), meter_wh, ended_at, now)
 
     def _connector_id(self, charger: str, number: int) -> str:
-        connector = self._connectors.get((charger, number))
-        return connector.id if connector else f"{charger}-{min(number, MOST_UNKNOWN_CONNECTORS)}"
+        if connector := self._connectors.get((charger, number)):
+            return connector.id
+        name = f"{charger}-{number}"
+        return name if name in self.open or len(self.open_at(charger)) < MOST_OPEN else f"{charger}-more"
 
     def _open_with(self, charger: str, transaction: str) -> Session | None:
         for session in self.open_at(charger):

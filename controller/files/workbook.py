@@ -11,6 +11,7 @@ from controller.files.source import Row, Source
 from controller.files.text import UnreadableFile
 
 ZIP_MARK, OLD_WORKBOOK_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+CELLS_A_STYLE = 10  # in memory, as any other element that describes the book
 
 
 def workbook_rows(source: Source, content: bytes) -> list[Row]:
@@ -36,6 +37,13 @@ def _check_archive(source: Source, content: bytes) -> None:
             raise source.fault(f"unpacks to more than the limit of {most_bytes / 1e6:g} MB")
         if not any(name.startswith("xl/") for name in archive.namelist()):
             raise source.fault("is an archive but no xlsx workbook; unpack it, or save it as xlsx or CSV")
+        # openpyxl builds a whole row, or all the styles, before it shows any of it.
+        elements = 0
+        for member in archive.infolist():
+            part = b"" if "/media/" in member.filename else archive.read(member)
+            holds_cells = "/worksheets/" in member.filename or member.filename.endswith("sharedStrings.xml")
+            elements += (part.count(b"<") - part.count(b"</")) * (1 if holds_cells else CELLS_A_STYLE)
+        source.check_cells(elements)
 
 
 def _chosen_sheet(source: Source, book: Any) -> list[Row]:

@@ -12,7 +12,8 @@ SHUTDOWN_S = 1.0
 
 
 async def serving(stack: AsyncExitStack, app: web.Application) -> web.AppRunner:
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=SHUTDOWN_S)
+    # A small compressed body could cost seconds to unpack, even after it has been refused.
+    runner = web.AppRunner(app, auto_decompress=False, access_log=None, shutdown_timeout=SHUTDOWN_S)
     await runner.setup()
     stack.push_async_callback(runner.cleanup)
     return runner

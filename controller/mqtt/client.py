@@ -75,6 +75,8 @@ def broker_client(
 ) -> aiomqtt.Client:
     properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
     properties.MaximumPacketSize = MOST_PACKET_BYTES
+    # mosquitto 2.0 counts each dropped message as in flight for ever, and by default would stop sending after 20.
+    properties.ReceiveMaximum = 65_535
     return aiomqtt.Client(
         *_address(settings),
         protocol=version,

@@ -79,7 +79,7 @@ class Quoting:
         config, slot = controller.config, timedelta(days=1) / controller.config.reservations.slots
         starts = (start + slot * n for n in range(-(-(end - start) // slot)))
         local = [(at.astimezone(controller.zone), min(slot, end - at)) for at in (*starts, end - timedelta.resolution)]
-        multiple, today, history = 0.0, now.astimezone(controller.zone), controller.needs.habits.history
+        multiple, today, history = 0.0, now.astimezone(controller.zone), controller.needs.history.visits
         for day, group in groupby(local, key=lambda each: each[0].date()):
             parts = list(group)
             midnight = parts[0][0].replace(hour=0, minute=0, second=0, microsecond=0, fold=0)

@@ -5,13 +5,18 @@ import logging
 import secrets
 from collections.abc import Awaitable, Callable
 from datetime import datetime, timedelta
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 from controller.control_loop import ControlLoop
 from controller.core.booking import Booking, BookingState, Quote
 from controller.core.controller import HOUR, Controller
 from controller.core.refused import Refused
 from controller.devices import Devices, failure_of
-from controller.reservations.quoting import Quoting
+from controller.recorder import Recorder
+
+if TYPE_CHECKING:
+    from controller.reservations.quoting import Quoting
 
 CODE_LETTERS, CODE_LENGTH = "ABCDEFGHJKMNPQRSTUVWXYZ23456789", 8  # none that look alike
 RETRY_S = 60.0
@@ -22,9 +27,10 @@ log = logging.getLogger(__name__)
 
 class Reservations:
     def __init__(
-        self, controller: Controller, quoting: Quoting, devices: Devices, settle: Callable[[], Awaitable[bool]]
+        self, controller: Controller, recorder: Recorder, devices: Devices, settle: Callable[[], Awaitable[bool]]
     ) -> None:
-        self._controller, self._quoting, self._devices, self._settle = controller, quoting, devices, settle
+        self._controller, self._recorder, self._devices, self._settle = controller, recorder, devices, settle
+        self._quoting: Quoting | None = None
         self._waiting = 0
         # By connector: what its charger holds, and when to retry.
         self._told: dict[str, tuple[Booking | None, float]] = {}
@@ -38,7 +44,7 @@ class Reservations:
             raise Refused("too many quotes are being priced; ask again in a moment")
         self._waiting += 1
         try:
-            amount = await self._quoting.amount(start, end, now)
+            amount = await (await self._loaded_quoting()).amount(start, end, now)
         finally:
             self._waiting -= 1
         rules, expires = diary.rules, self._controller.clock.now + timedelta(seconds=diary.rules.quote_s)
@@ -82,7 +88,15 @@ class Reservations:
                         if (name not in busy or busy[name].done()) and self._is_due(name):
                             busy[name] = tasks.create_task(self._tell(name))
         finally:
-            self._quoting.close()
+            if self._quoting:
+                self._quoting.close()
+
+    async def _loaded_quoting(self) -> "Quoting":
+        """The pricers need numpy, which a site without reservations is spared."""
+        if self._quoting is None:
+            module = await asyncio.to_thread(import_module, "controller.reservations.quoting")
+            self._quoting = self._quoting or module.Quoting(self._controller, self._recorder)
+        return self._quoting
 
     def _wanted(self, connector: str) -> Booking | None:
         booking = self._controller.usher.holds.get(connector)
@@ -110,4 +124,5 @@ class Reservations:
                 log.warning("%s took no reservation, so it is kept by withholding current", connector)
 
     def _note(self, quote: Quote, accepted: bool, now: datetime) -> None:
-        self._quoting.note_outcome(quote.amount, (quote.end - quote.start) / HOUR, accepted, now)
+        if self._quoting:
+            self._quoting.note_outcome(quote.amount, (quote.end - quote.start) / HOUR, accepted, now)

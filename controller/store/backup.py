@@ -61,6 +61,8 @@ def back_up_daily(state_dir: Path, today: date, keep: int) -> None:
 
 def _renew(state_dir: Path, oldest: Path, target: Path) -> bool:
     """Turn the oldest copy into the newest. Writing years of bills anew each day would wear the flash."""
+    if oldest.is_symlink() or oldest.stat().st_nlink > 1:  # somebody keeps it under another name
+        return False
     draft = oldest.with_name(f"{DRAFT_PREFIX}renewed")
     with reading(state_dir / FILE_NAME) as db:
         db.execute("BEGIN")
@@ -74,6 +76,9 @@ def _renew(state_dir: Path, oldest: Path, target: Path) -> bool:
                 for (table,) in db.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall():
                     _mirror(db, copy, table)
                 copy.commit()
+                # It is never written afresh, so damage to an index would stay.
+                if copy.execute("PRAGMA integrity_check(1)").fetchone() != ("ok",):
+                    return False
                 check(copy)
             sync(draft)
             draft.replace(target)

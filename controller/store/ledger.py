@@ -18,7 +18,7 @@ from controller.core.session_book import REMEMBERED
 from controller.store.records import MOST_POSTINGS, Event, Records
 from controller.store.reserve import read_reserve
 from controller.store.schema import NewerLedger, is_current, migrate, version_of
-from policies.needs.habits import MOST_VISITS
+from policies.needs.history import MOST_VISITS
 
 FILE_NAME = "ledger.sqlite3"
 HEADER = b"SQLite format 3\0"

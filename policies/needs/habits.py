@@ -5,10 +5,6 @@ others'. The constants were fitted to the JPL sessions of May and June 2019.
 """
 
 import math
-from collections import deque
-from collections.abc import Iterable
-from dataclasses import dataclass
-from datetime import datetime
 
 import numpy as np
 
@@ -16,8 +12,8 @@ from policies.api import PastVisit
 from policies.arrays import Floats
 from policies.hours import clock_h, is_weekend
 from policies.needs.guess import Guess
+from policies.needs.history import Arrival, History
 
-MOST_VISITS = 3000
 NEIGHBOURS = 80
 
 # What each difference adds to the distance between two visits.
@@ -35,35 +31,10 @@ PUNCTUAL_H, PUNCTUAL_SHARE = 0.5, 0.9  # how near the stated time, and how often
 PRIOR_STAYS, PRIOR_VISITS = np.array([0.65, 0.75, 0.85, 0.95, 1.0]), 40
 
 
-@dataclass(frozen=True, slots=True)
-class Arrival:
-    at: datetime  # in the site's zone
-    stated_kwh: float | None = None
-    stated_h: float | None = None
-    driver: str | None = None
-    connector: str | None = None
-
-
 class Habits:
-    def __init__(self, history: Iterable[PastVisit] = ()) -> None:
-        self._visits: deque[PastVisit] = deque(maxlen=MOST_VISITS)
-        self._rows: deque[tuple[float, ...]] = deque(maxlen=MOST_VISITS)
-        self._table: Floats | None = None
-        self._history: tuple[PastVisit, ...] | None = None
-        for visit in history:
-            self.add(visit)
-
-    @property
-    def history(self) -> tuple[PastVisit, ...]:
-        if self._history is None:
-            self._history = tuple(self._visits)
-        return self._history
-
-    def add(self, visit: PastVisit) -> None:
-        if visit.energy_kwh > 0 and visit.stay_h > 0:
-            self._visits.append(visit)
-            self._rows.append(_features(Arrival(visit.arrival, visit.stated_kwh, visit.stated_h)))
-            self._table = self._history = None
+    def __init__(self, history: History) -> None:
+        self._history = history
+        self._table, self._tabled = np.zeros(0), 0  # a row of features for each visit, and how many were ever added
 
     def guess(self, arrival: Arrival, default_kwh: float, default_h: float, max_kw: float) -> Guess:
         """The defaults are the site's, for a driver who states nothing."""
@@ -81,11 +52,15 @@ class Habits:
 
     def _like(self, arrival: Arrival) -> tuple[list[PastVisit], Floats]:
         """The nearest visits, and weights that add up to 1."""
-        if not self._rows:
+        if not (visits := self._history.visits):
             return [], np.zeros(0)
-        if self._table is None:
-            self._table = np.array(self._rows)
-        visits, gaps = self.history, np.abs(self._table - _features(arrival))
+        if new := self._history.added - self._tabled:
+            rows = np.array(
+                [_features(Arrival(each.arrival, each.stated_kwh, each.stated_h)) for each in visits[-new:]]
+            )
+            self._table = np.vstack([self._table, rows])[-len(visits) :] if self._tabled else rows
+            self._tabled += new
+        gaps = np.abs(self._table - _features(arrival))
         distances = gaps.sum(axis=1) + (gaps[:, :2] > [1e-3, 0.02]) @ [OTHER_STATED_KWH, OTHER_STATED_H]
         distances += [
             OTHER_CONNECTOR * (visit.connector != arrival.connector)

@@ -2,11 +2,22 @@
 
 import asyncio
 import time
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
 from functools import partial
+from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from controller.config import parse_config
+from controller.core.controller import Controller
+from controller.core.memory import Memory
+from controller.store.ledger import FILE_NAME, Ledger
+from controller.store.records import Records
+from drivers.api import Started
+from simulator.bench.big_site import big_site
 from simulator.bench.live_site import LiveSite, live_site
 from simulator.bench.processes import usage_of
 from simulator.bench.setting import Setting
@@ -14,12 +25,13 @@ from simulator.wire.modbus import MeterValues, SimulatedMeter
 from simulator.wire.ocpp_charger import SimulatedStation
 
 SETTLE_S, SCRAPES, SCRAPE_S = 10, 3, 15
-LOAD_STEPS = 100
+LOAD_STEPS, PAST_DAYS = 100, 60
 OVERLOAD, HIGHEST_SHARE, RECOVERY_S = 1.005, 0.8, 10
 SHOWN_WITHIN_S = 2.5  # until cars have shown a drop, a further overload cannot be told from the last
 
 
 async def footprint(setting: Setting) -> dict[str, Any]:
+    _fill_ledger(setting.folder / "state", 200)
     async with live_site(setting.folder, 200, {}) as site:
         await asyncio.sleep(SETTLE_S)
         before, began_s = usage_of(site.pid), time.monotonic()
@@ -62,6 +74,19 @@ async def reconnection(setting: Setting) -> dict[str, Any]:
         back_s = time.monotonic() - began_s
         await asyncio.sleep(5)
         return {"under_control_s": back_s, "missed_cycles": await site.metric("cycles_missed_total")}
+
+
+def _fill_ledger(state_dir: Path, connectors: int) -> None:
+    """A bill a day at each connector, for long enough to fill all that the daemon keeps in memory."""
+    first = datetime.now(UTC) - timedelta(days=PAST_DAYS + 1)
+    book = Controller(parse_config(big_site(connectors)), Memory(), first, 0.0).book
+    for day, number in product(range(PAST_DAYS), range(connectors)):
+        at = first + timedelta(days=day, seconds=number)
+        session = book.start(Started(f"CP{number}", 1, at, 0, f"driver{number}"), at)
+        book.close(session, 9000, at + timedelta(hours=4), at + timedelta(hours=4))
+    state_dir.mkdir()
+    with closing(Ledger(state_dir / FILE_NAME)) as ledger:
+        ledger.write(Records(book.unsaved))
 
 
 async def _reaction_s(site: LiveSite) -> float:

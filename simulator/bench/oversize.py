@@ -61,7 +61,7 @@ def _cases(site: LiveSite, folder: Path) -> dict[str, Callable[[], Awaitable[boo
         "http_body": lambda: _post(site, _spaces(), HTTPStatus.REQUEST_ENTITY_TOO_LARGE),
         "http_nesting": lambda: _post(site, f'{{"a":{NESTED}}}', HTTPStatus.BAD_REQUEST),
         "mqtt_body": lambda: _publish(site, " " * 3 * MB, "at most"),
-        "mqtt_packet": lambda: _publish(site, " " * HUGE_MB * MB, None),
+        "mqtt_packet": lambda: _publish(site, " " * 5 * MB, None, times=25),
         "mqtt_nesting": lambda: _publish(site, f'{{"a":{NESTED}}}', "JSON object"),
         "policy_size": lambda: policy(None, "limit of 1 MB"),
         "policy_nesting": lambda: policy(NESTED.encode(), "not whole JSON"),
@@ -69,8 +69,10 @@ def _cases(site: LiveSite, folder: Path) -> dict[str, Callable[[], Awaitable[boo
         "prices_rows": lambda: prices(b"1\n" * 500_000, " cells"),
         "prices_nesting": lambda: prices(NESTED.encode(), "nested"),
         "prices_cells": lambda: prices(b"[" + b"1," * 3 * MB + b"1]", " cells"),
-        "prices_archive": lambda: prices(_archive(), "unpacks"),
-        "config_size": lambda: _reload(site, folder / "site.toml"),
+        "prices_archive": lambda: prices(_archive(bytes(HUGE_MB * MB)), "unpacks"),
+        "prices_workbook": lambda: prices(_archive(b"<c/>" * 3 * MB), " cells"),
+        "config_size": lambda: _reload(site, folder / "site.toml", None, "limit of 2 MB"),
+        "config_nesting": lambda: _reload(site, folder / "site.toml", b"a." * 30_000 + b"a = 1", "nested too deeply"),
     }
 
 
@@ -99,12 +101,13 @@ async def _post(site: LiveSite, body: object, refusal: HTTPStatus) -> bool:
         return response.status == refusal
 
 
-async def _publish(site: LiveSite, payload: str, error: str | None) -> bool:
+async def _publish(site: LiveSite, payload: str, error: str | None, times: int = 1) -> bool:
     """With None for `error`, the broker must keep it from the daemon: the first reply is then to the next command."""
     async with aiomqtt.Client(HOST, site.broker_port) as client:
         await client.subscribe("stationd/bench/reply")
-        await client.publish("stationd/bench/cmd/price", payload)
-        await client.publish("stationd/bench/cmd/price", '{"id": "next"}')
+        for _ in range(times):
+            await client.publish("stationd/bench/cmd/price", payload, qos=1)
+        await client.publish("stationd/bench/cmd/price", '{"id": "next"}', qos=1)
         reply = json.loads(bytes((await anext(client.messages)).payload))
         while reply["id"] != "next" and json.loads(bytes((await anext(client.messages)).payload))["id"] != "next":
             pass
@@ -122,11 +125,11 @@ async def _file(site: LiveSite, path: Path, content: bytes | None, cause: str) -
     return True
 
 
-async def _reload(site: LiveSite, path: Path) -> bool:
-    _write(path, None)
+async def _reload(site: LiveSite, path: Path, content: bytes | None, cause: str) -> bool:
+    _write(path, content)
     assert site.daemon.child is not None
     site.daemon.child.send_signal(signal.SIGHUP)
-    await site.until("the config is refused", lambda: "not reloaded" in site.daemon.log_path.read_text())
+    await site.until("the config is refused", lambda: cause in site.daemon.log_path.read_text())
     return True
 
 
@@ -137,8 +140,8 @@ def _write(path: Path, content: bytes | None) -> None:
         file.truncate(len(content) if content else 1000 * MB)
 
 
-def _archive() -> bytes:
+def _archive(sheet: bytes) -> bytes:
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr("xl/worksheets/sheet1.xml", bytes(HUGE_MB * MB))
+        archive.writestr("xl/worksheets/sheet1.xml", sheet)
     return packed.getvalue()

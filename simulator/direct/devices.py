@@ -145,7 +145,7 @@ class ReportingCharger(PolledCharger):
             if grant.transaction is None:  # the permanent default
                 self._confirmation = Confirmation(grant, now_s, math.inf)
             return
-        before = self._confirmation and self._confirmation.grant
+        before = self._confirmation.grant if self._confirmation else None
         if before is None or (before.limit_a, before.transaction) != (grant.limit_a, grant.transaction):
             self._spot_checks_s += [now_s + QUICK_CAR_S, now_s + SLOWEST_CAR_S]
         super().limit(grant, now_s)

@@ -108,6 +108,16 @@ def test_oldest_backup_becomes_the_newest_without_being_written_anew(state_dir):
     assert b"GONESOON" not in newest.read_bytes()
 
 
+def test_backup_that_somebody_keeps_under_another_name_is_left_as_it_is(state_dir, tmp_path):
+    for _ in range(2):
+        back_up_daily(state_dir, NOON.date(), keep=2)
+    (archive := tmp_path / "archive").hardlink_to(daily_backups(state_dir)[0])
+    before = archive.read_bytes()
+    write(state_dir, bills(2))
+    back_up_daily(state_dir, NOON.date(), keep=2)
+    assert archive.read_bytes() == before
+
+
 def test_damaged_oldest_backup_is_replaced_by_a_whole_copy(state_dir):
     for _ in range(2):
         back_up_daily(state_dir, NOON.date(), keep=2)

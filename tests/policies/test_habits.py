@@ -3,7 +3,8 @@ from datetime import timedelta
 import pytest
 
 from policies.api import PastVisit
-from policies.needs.habits import Arrival, Habits
+from policies.needs.habits import Habits
+from policies.needs.history import Arrival, History
 from tests.policies.sites import MONDAY
 
 EIGHT = MONDAY + timedelta(hours=8)
@@ -14,7 +15,7 @@ def visits(count, stay_h, energy_kwh, **said):
 
 
 def guess(history, **said):
-    return Habits(history).guess(Arrival(EIGHT, **said), default_kwh=20, default_h=6, max_kw=7)
+    return Habits(History(history)).guess(Arrival(EIGHT, **said), default_kwh=20, default_h=6, max_kw=7)
 
 
 def test_new_site_believes_the_stated_energy_and_plans_for_an_earlier_departure():

@@ -158,6 +158,14 @@ def test_gateway_refuses_a_small_file_that_would_fill_its_memory(tmp_path, text)
         read_prices(path, UTC, FileOptions(), str, GATEWAY)
 
 
+@pytest.mark.parametrize(("member", "elements"), [("xl/worksheets/sheet1.xml", 600_001), ("xl/styles.xml", 60_001)])
+def test_workbook_is_counted_before_it_is_opened(tmp_path, member, elements):
+    with zipfile.ZipFile(tmp_path / "wide.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr(member, "<c/>" * elements)
+    with pytest.raises(UnreadableFile, match="600,000 cells"):
+        read_prices(tmp_path / "wide.xlsx", UTC, FileOptions(), str, GATEWAY)
+
+
 def test_only_a_workbook_needs_openpyxl(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     assert read(SPELLINGS[0]).rows == 2
