@@ -41,10 +41,6 @@ class Battery(Protocol):
         """Whether a setpoint is known to expire on the device. Without that it outlives the controller."""
 
     @property
-    def refresh_s(self) -> float:
-        """Repeat `set_power` at least this often."""
-
-    @property
     def saved_settings(self) -> SavedSettings | None:
         """What `hand_back` will restore; None until it has been read, which the first poll does.
 

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from controller.config import Config, ConfigError, load_config
 from controller.config.fields import Mistake, NotNegative, Number, Positive, Section, suggest
@@ -54,7 +54,7 @@ class Script(Section):
     http_url: Annotated[str, Field(pattern=r"^https?://[^/\s]+/?$")] | None = None
     listen: dict[str, str] = Field(default_factory=dict)
     ocpp_version: dict[str, Literal["1.6", "2.0.1"]] = Field(default_factory=dict)
-    elasticity: Annotated[Number, Field(ge=0, le=10)] = 0
+    elasticity: Annotated[Number, Field(ge=-10, le=10), AfterValidator(abs)] = 0  # its sign goes without saying
     seed: int = 0
     watchdog_s: Positive = WATCHDOG_S
     meter_noise_a: Annotated[Number, Field(ge=0, le=10)] = 0

@@ -29,7 +29,8 @@ def text_of(source: Source, content: bytes) -> str:
         text = decode(content.decode(USUAL_CODE_PAGE, "replace").encode(), "utf-8")
     text = text.rstrip("\0\x1a")
     if "\0" in text:
-        raise source.fault("is not a table; use CSV, xlsx or JSON")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise source.fault(f"is not a table: line {line} has a zero byte; use CSV, xlsx or JSON")
     return text
 
 

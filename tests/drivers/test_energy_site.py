@@ -91,13 +91,13 @@ async def test_a_setpoint_that_lapses_after_ten_seconds_holds_when_refreshed_and
         store = network.energy.battery("store", "victron-gx", url, 100, 5, 1, settings=MODE_3)
         for _ in range(10):
             await store.set_power(3)
-            await run_for(store.refresh_s, battery)
+            await run_for(3, battery)
             assert (await polled(store)).power_kw == 3
         assert store.reading().obeys
         assert store.has_watchdog
         await run_for(8, battery)
         assert ((await polled(store)).power_kw, store.reading().obeys) == (0, False)
-        assert "refresh_s" in await store.diagnose()
+        assert "does not follow its setpoint" in await store.diagnose()
 
 
 @pytest.mark.parametrize("mode", [1, 2])

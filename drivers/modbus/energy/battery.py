@@ -25,7 +25,6 @@ class BatteryDriver(EnergyDriver[BatteryReading]):
             if not self._is_setting(name, value):
                 raise ValueError(f"the saved setting {name!r} = {value!r} cannot be from {subject}: remove it")
         self.saved_settings: SavedSettings | None = dict(saved_settings) if saved_settings else None
-        self.refresh_s = link.profile.refresh_s
         self._rated_kw = rated_kw
         self._in_control = bool(saved_settings)  # after a crash the device still holds our settings
         self._asked_kw: float | None = None
@@ -84,7 +83,7 @@ class BatteryDriver(EnergyDriver[BatteryReading]):
         if reading.soc is None:
             return "it shows no state of charge: check that the battery is connected and awake"
         if reading.power_kw is None:
-            return "it shows no battery power, or far more than its rating: check rated_kw"
+            return "it shows no battery power, or far more than its rating: check max_kw"
         if reading.obeys is False:
-            return "it does not follow its setpoint: it is full or empty, or refresh_s is too long"
+            return "it does not follow its setpoint: it is full or empty, or another controller overrides it"
         return None

@@ -52,8 +52,7 @@ class Profile(Strict):
     battery_positive: Literal["charging", "discharging"] = "discharging"  # in model 802, which names no direction
     float_order: Literal["high-first", "low-first"] = "high-first"
     read_twice: bool = True  # to catch a scale factor that changes during a read
-    lapse_s: Annotated[int, Field(ge=5, le=3600)] = 30  # the timeout that a SunSpec device is given
-    refresh_s: Annotated[float, Field(gt=0, le=600)] = 10  # how often a battery's setpoint must be repeated
+    lapse_s: Annotated[int, Field(ge=10, le=3600)] = 30  # the timeout that a SunSpec device is given
     vebus_unit: Annotated[int, Field(ge=0, le=255)] | None = None  # with it, a Victron is run in ESS mode 3
     vebus_phases: Annotated[int, Field(ge=1, le=3)] = 3
 
@@ -81,6 +80,4 @@ def profile_of(model: str, settings: Mapping[str, object] | None = None) -> Prof
     except ValidationError as error:
         first = error.errors()[0]
         raise ValueError(f"setting {first['loc'][0]} of {model}: {first['msg']}") from None
-    if profile.family == "sunspec" and 2 * profile.refresh_s > profile.lapse_s:
-        raise ValueError(f"refresh_s must be at most half of lapse_s, which is {profile.lapse_s}")
     return profile

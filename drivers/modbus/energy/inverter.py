@@ -55,7 +55,7 @@ class SunSpecInverter(EnergyDriver[InverterReading]):
         if seen.number("St") == FAULT:
             return "it reports a fault"
         if reading.power_kw is None and (power_w := seen.number("W")):
-            return f"it shows {power_w / 1000:g} kW, far above its rating: check rated_kw"
+            return f"it shows {power_w / 1000:g} kW, far above its rating: check max_kw"
         return None if await self._link.has(CONTROLS) else "it has no model 123, so it cannot be curtailed"
 
     def _limit_kw(self, controls: Sample) -> float | None:
