@@ -76,7 +76,7 @@ class OtherLoad:
         self._last_shown: Quantities = ()
         self._possible_when_it_moved: Quantities = ()
         self._recent: deque[tuple[float, list[float]]] = deque()
-        self._most_lately: deque[tuple[float, Quantities]] = deque()
+        self._draws_lately: deque[tuple[float, Draws]] = deque()
         self._flicker = Flicker()
         self._exports = circuit.max_export_a is not None
         self.sight = Sight.DOUBTFUL
@@ -89,7 +89,7 @@ class OtherLoad:
     def update(self, reading: Measurement | None, draws: Draws, resuming: bool, now_s: float) -> None:
         """While cars from before a restart are `resuming`, their current would pass for the building's."""
         self.shown = shown = self._quantities(reading, now_s)
-        most = self._most_since(reading.at_s if reading and shown else now_s, draws.most, now_s)
+        when_read = self._draws_since(reading.at_s if reading and shown else now_s, draws, now_s)
         self.overloaded = shown is not None and any(shown[each.quantity] > each.most for each in self.circuit.limits)
         if not self.overloaded:
             self._within_limits_s = now_s
@@ -106,17 +106,20 @@ class OtherLoad:
             self._usable_s = reading.at_s
         elif now_s >= self._distrust_until_s:
             self.sight, self.problem, self._usable_s = Sight.CLEAR, "", reading.at_s
-            self._estimate(shown, draws._replace(most=most), now_s)
+            self._estimate(shown, when_read, now_s)
             return
         self.sight = Sight.BLIND if now_s - self._usable_s >= self._lost_s else Sight.DOUBTFUL
 
-    def _most_since(self, read_s: float, most: Quantities, now_s: float) -> Quantities:
-        """A charger's reading can also be newer than the meter's, which then still holds what the car gave up."""
-        lately = self._most_lately
-        lately.append((now_s, most))
+    def _draws_since(self, read_s: float, draws: Draws, now_s: float) -> Draws:
+        """A charger's reading can also be newer than the meter's, which then still shows what the car drew before."""
+        lately = self._draws_lately
+        lately.append((now_s, draws))
         while len(lately) > 1 and lately[1][0] <= read_s:
             lately.popleft()
-        return [max(each[q] for _, each in lately) for q in range(4)]
+        return draws._replace(
+            least=[min(each.least[q] for _, each in lately) for q in range(4)],
+            most=[max(each.most[q] for _, each in lately) for q in range(4)],
+        )
 
     def _quantities(self, reading: Measurement | None, now_s: float) -> Quantities | None:
         if reading is None or reading.currents_a is None or now_s - reading.at_s > self._fresh_s:

@@ -43,6 +43,7 @@ class Outlet:
         self.steerable = False
         self.raised_s = -math.inf
         self._measured_s = -math.inf
+        self._dip_a, self._dip_shows_s = math.inf, -math.inf  # its lowest recent limit, and when a measurement tells
         self._confirmation: Confirmation | None = None  # of the latest grant
         self._renewal_age_s = math.inf
         self._settled = False  # the measurement was taken after the car had time to follow its limit
@@ -150,6 +151,8 @@ class Outlet:
             least_a = at_most(least_a, limit_a)
             if is_old and self._held_since_s is not None and self._now_s > self._held_since_s + REACTION_S:
                 likely_a = least_a
+        if self._measured_s < self._dip_shows_s:  # it may be down there, even if it has been raised again since
+            least_a = at_most(least_a, self._dip_a + self.overdraw_a)
         if not self._settled or self._now_s < self.raised_s + RAMP_S:
             offered_a = self._earlier_a if self.grant and self._earlier_a > limit_a else limit_a
             most_a = at_least(most_a, spread(offered_a, self.phases))
@@ -237,6 +240,9 @@ class Outlet:
     def _note_change(self, limit_a: float, offer_w: float) -> None:
         self._doubt_limit()
         self._excess.note_limit(limit_a, self.measured_a)
+        if limit_a < self.present_a:
+            self._dip_a = min(limit_a, self._dip_a) if self._measured_s < self._dip_shows_s else limit_a
+            self._dip_shows_s = self._now_s + REACTION_S
         if (last := self.grant) is None:
             return
         if (limit_a, offer_w) > (last.limit_a, last.limit_w):

@@ -1,11 +1,19 @@
 """A meter's reading is older than the cycle that uses it."""
 
+import math
 from random import Random
+
+import pytest
 
 from controller.core.troubles import device_alarms
 from simulator.direct.devices import MeterFault
 from tests.controller.stories import Story
-from tests.sites import modbus_charger
+from tests.sites import charger, modbus_charger
+
+
+def read_one_cycle_late(meter):
+    read, readings = meter.reading, [None]
+    meter.reading = lambda now_s: (readings.append(read(now_s)), readings.pop(0))[1]
 
 
 def test_frozen_meter_is_given_up_ten_seconds_after_it_last_moved():
@@ -21,11 +29,37 @@ def test_frozen_meter_is_given_up_ten_seconds_after_it_last_moved():
 def test_cars_that_gave_way_after_the_meter_was_read_do_not_pass_for_the_building():
     chargers = [modbus_charger(name, unit, failsafe_a=6) for unit, name in enumerate("ABC", start=1)]
     story = Story(*chargers, metered=True, main={"limit_a": 50, "other_load_a": 32})
-    meter = story.meters["grid"]
-    read, readings = meter.reading, [None]
-    meter.reading = lambda now_s: (readings.append(read(now_s)), readings.pop(0))[1]  # one cycle late
+    read_one_cycle_late(story.meters["grid"])
     story.plug("ABC")
     story.run(60)
     story.building(26)
     assert min(map(min, story.watch(30))) >= 6
     assert story.offers_a == [8, 8, 8]
+
+
+def highest_charging_a(random, building_a):
+    """Cars arrive beside a steady building, whose one-second spikes make them give way and come back."""
+    chargers = [
+        charger(name, failsafe_a=6) if random.random() < 0.7 else modbus_charger(name, unit, failsafe_a=6)
+        for unit, name in enumerate("ABC", start=1)
+    ]
+    story = Story(*chargers, metered=True, main={"limit_a": 50, "other_load_a": 20})
+    if random.random() < 0.5:
+        read_one_cycle_late(story.meters["grid"])
+    arrivals_s = {name: random.randint(8, 20) for name in "ABC"}
+    spikes_s = random.sample(range(10, 40), 3)
+    highest_a = 0
+    for second in range(60):
+        story.plug([name for name in "ABC" if arrivals_s[name] == second], reaction_s=random.randint(1, 5))
+        story.building(building_a + 3 * (second in spikes_s))
+        story.run(1)
+        highest_a = max(highest_a, sum(story.draws_a))
+    return highest_a
+
+
+@pytest.mark.parametrize("spot_checks", [True, False])
+def test_readings_of_different_ages_never_give_the_cars_the_buildings_share(spot_checks, monkeypatch):
+    if not spot_checks:
+        monkeypatch.setattr("simulator.direct.devices.QUICK_CAR_S", math.inf)
+        monkeypatch.setattr("simulator.direct.devices.SLOWEST_CAR_S", math.inf)
+    assert max(highest_charging_a(Random(seed), building_a=8) for seed in range(40)) == 50 - 8
