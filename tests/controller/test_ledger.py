@@ -1,11 +1,14 @@
 import asyncio
 import csv
+import errno
 import json
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
 from datetime import timedelta
 from decimal import Decimal
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 from typer.testing import CliRunner
@@ -16,7 +19,7 @@ from controller.core.session import Session
 from controller.core.terms import Terms
 from controller.recorder import Recorder, recall
 from controller.store import schema
-from controller.store.backup import back_up_daily, daily_backups
+from controller.store.backup import SPARE_BYTES, BackupFailed, back_up_daily, daily_backups
 from controller.store.ledger import FILE_NAME, Ledger, read_sessions
 from controller.store.records import Records
 from controller.store.reserve import FILE_NAME as RESERVE
@@ -124,6 +127,28 @@ def test_damaged_oldest_backup_is_replaced_by_a_whole_copy(state_dir):
     daily_backups(state_dir)[0].write_bytes(bytes(8192))
     back_up_daily(state_dir, NOON.date(), keep=2)
     assert [dump(each) for each in daily_backups(state_dir)] == [dump(state_dir / FILE_NAME)] * 2
+
+
+def test_backups_go_on_in_the_room_that_they_have_and_fewer_of_them_need_less(state_dir, monkeypatch):
+    write(state_dir, bills(*range(2, 500)))
+    for _ in range(3):
+        back_up_daily(state_dir, NOON.date(), keep=3)
+    free = SPARE_BYTES + (state_dir / FILE_NAME).stat().st_size // 2
+    monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=free))
+    with pytest.raises(BackupFailed, match="too little room"):
+        back_up_daily(state_dir, NOON.date(), keep=4)
+    back_up_daily(state_dir, NOON.date(), keep=2)
+    assert [path.name[:12] for path in daily_backups(state_dir)] == ["ledger-00003", "ledger-00004"]
+
+
+def test_backup_that_cannot_be_renewed_does_not_blame_the_ledger(state_dir, monkeypatch):
+    for _ in range(2):
+        back_up_daily(state_dir, NOON.date(), keep=2)
+    monkeypatch.setattr("controller.store.backup.sync", Mock(side_effect=OSError(errno.EIO, "Input/output error")))
+    for _ in range(2):
+        with pytest.raises(BackupFailed, match=r"ledger-00003.* cannot be written: Input/output error"):
+            back_up_daily(state_dir, NOON.date(), keep=2)
+    assert [dump(each) for each in daily_backups(state_dir)] == [dump(state_dir / FILE_NAME)]
 
 
 def test_replacement_that_a_kill_cut_short_is_completed(state_dir):
