@@ -5,12 +5,16 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from controller.config.settings import Config
+from drivers.modbus.energy.catalogue import profile_of
 from drivers.modbus.maps import DeviceMap, Quantity
 from drivers.modbus.timing import worst_round_s
 from drivers.modbus.url import Url, parse_url
 
+VICTRON_LAPSE_S = 10  # as users report it of ESS mode 3; 60 is documented
+
 
 def warnings_about_buses(config: Config) -> Iterator[str]:
+    yield from _about_batteries(config)
     buses: dict[Url, list[tuple[str, DeviceMap, int]]] = defaultdict(list)
     for meter in config.meter:
         if device := meter.device:
@@ -35,4 +39,15 @@ def warnings_about_buses(config: Config) -> Iterator[str]:
                 f"{url.place} is too slow for its watchdogs: a round with timeouts takes {round_s:.1f} s, a cycle "
                 f'{config.control.cycle_s:g} s, and charger["{name}"] must be served twice in {watchdog_s:g} s; '
                 "lengthen its watchdog_s, raise the baud rate, or split the bus"
+            )
+
+
+def _about_batteries(config: Config) -> Iterator[str]:
+    for battery in config.battery:
+        in_mode_3 = profile_of(battery.model, battery.settings).vebus_unit is not None
+        lapse_s = VICTRON_LAPSE_S if in_mode_3 else battery.lapse_s
+        if config.control.cycle_s > lapse_s / 2:
+            yield (
+                f'battery["{battery.id}"] may drop a setpoint after {lapse_s:g} s, and gets one only each cycle: '
+                f"set control.cycle_s to {lapse_s / 2:g} or less"
             )

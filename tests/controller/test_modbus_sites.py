@@ -119,6 +119,20 @@ def test_check_warns_of_a_line_too_slow_for_its_watchdogs(count, watchdog_s, slo
     assert any("too slow" in warning for warning in warnings_about(site(*boxes))) == slow
 
 
+@pytest.mark.parametrize(
+    ("model", "settings", "longest_s"), [("sunspec", {}, 15), ("victron-gx", {"vebus_unit": 227}, 5)]
+)
+def test_check_warns_of_a_cycle_too_slow_for_a_batterys_timeout(model, settings, longest_s):
+    battery = {"id": "store", "url": "tcp://127.0.0.1:3", "circuit": "main", "max_kw": 5, "capacity_kwh": 10}
+    batteries = [battery | {"model": model, "settings": settings}]
+    fitting, slow = (
+        " ".join(warnings_about(site(metered=True, battery=batteries, control={"cycle_s": cycle_s})))
+        for cycle_s in (longest_s, longest_s + 1)
+    )
+    assert "cycle_s" not in fitting
+    assert f"set control.cycle_s to {longest_s} or less" in slow
+
+
 @pytest.mark.modbus(10)
 def test_check_warns_of_a_port_name_that_can_change():
     assert "by-id" in " ".join(warnings_about(site(modbus_charger("W", url="serial:///dev/ttyUSB0?echo=1"))))
