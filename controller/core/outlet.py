@@ -242,7 +242,7 @@ class Outlet:
         self._excess.note_limit(limit_a, self.measured_a)
         if limit_a < self.present_a:
             self._dip_a = min(limit_a, self._dip_a) if self._measured_s < self._dip_shows_s else limit_a
-            self._dip_shows_s = self._now_s + REACTION_S
+            self._dip_shows_s = self._now_s + ANSWER_S + REACTION_S
         if (last := self.grant) is None:
             return
         if (limit_a, offer_w) > (last.limit_a, last.limit_w):
