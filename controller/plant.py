@@ -115,9 +115,9 @@ class Plant:
         """What will be restored is stored before it is changed."""
         battery = self.batteries[name]
         if battery.saved_settings is None:
-            raise NotConfirmed("its own settings have not been read yet")
-        if self._recorder.recalled(_key(name)) is None:
-            stored = {"version": VERSION, "make": self._makes[name], "settings": dict(battery.saved_settings)}
+            raise NotConfirmed("its own settings are not known, so it could not be handed back")
+        stored = {"version": VERSION, "make": self._makes[name], "settings": dict(battery.saved_settings)}
+        if self._recorder.recalled(_key(name)) != stored:
             self._recorder.remember(_key(name), stored)
             await self._recorder.commit()  # if this fails it is tried again; a full disk must not idle the battery
         await battery.set_power(power_kw)

@@ -42,7 +42,7 @@ class Battery(Protocol):
 
     @property
     def saved_settings(self) -> SavedSettings | None:
-        """What `hand_back` will restore; None until it has been read, which the first poll does.
+        """What `hand_back` will restore; None until a poll has shown valid settings.
 
         Store it before taking control with `set_power`, give it to the driver's constructor after a crash, and
         forget it after `hand_back`.

@@ -35,6 +35,8 @@ class SimulatedGx(EnergyDevice):
             phases_w = [1000 * (battery.site_load_kw + battery.power_kw) / 3] * 3
         if now := self._metered():
             phases_w = [current_a * now.voltage_v for current_a in now.currents_a]
+        if not any(map(round, phases_w)):  # a live meter never rests at nothing, which is how a lost one shows
+            phases_w[0] = 1.0
         return registers | _table("grid", dict(zip(("l1_w", "l2_w", "l3_w"), phases_w, strict=True)))
 
     def store(self, address: int, data: bytes) -> None:

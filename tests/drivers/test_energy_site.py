@@ -67,6 +67,38 @@ async def test_a_gx_that_cannot_be_steered_is_left_alone_and_the_cause_is_named(
         assert not gx.writes
 
 
+@pytest.mark.modbus(1)
+@virtual_time
+async def test_a_gx_without_its_grid_meter_shows_zeros_that_are_no_reading():
+    gx = Literal(GX | {820: 0, 821: 0, 822: 0})
+    async with site({100: gx}) as (network, url):
+        grid = meter(network, url, "victron-gx", 100)
+        assert (await polled(grid)).currents_a is None
+        with pytest.raises(NotConfirmed, match="no grid or battery power"):
+            await network.energy.battery("store", "victron-gx", url, 100, 5, 1).set_power(1)
+        gx.words[820] = 230  # a site on one phase
+        assert (await polled(grid)).currents_a == (1, 0, 0)
+
+
+@pytest.mark.parametrize("unfit", [{2902: 0}, {5400: 1}])
+@virtual_time
+async def test_a_gx_that_refused_is_not_handed_back_and_is_steered_once_it_can_be(unfit):
+    gx = Literal(GX | unfit)
+    async with site({100: gx}) as (network, url):
+        store = network.energy.battery("store", "victron-gx", url, 100, 5, 1)
+        for hands_back in (True, False):
+            with pytest.raises(NotConfirmed):
+                await store.set_power(1)
+            if hands_back:
+                await store.hand_back()
+        gx.words |= {2902: 2, 5400: 0}
+        await store.set_power(-3)
+        assert store.saved_settings == {"ess_mode": 2}
+        gx.words[2902] = 3  # its owner's choice
+        await store.hand_back()
+        assert gx.writes == ["10 0a 9c 00 02 04 ff ff fd 44", "10 0a 9c 00 02 04 00 00 00 00"]
+
+
 @pytest.mark.parametrize(("settings", "flash_writes"), [({}, 0), (MODE_3, 2)])
 @pytest.mark.modbus(17)
 @virtual_time

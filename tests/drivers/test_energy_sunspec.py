@@ -200,3 +200,17 @@ async def test_a_shuffled_chain_is_always_read_and_a_garbled_one_never_crashes_a
 async def test_a_chain_without_end_is_given_up():
     async with site({1: Literal(chain(*[(7, 0, {})] * 500, METER))}) as (network, url):
         assert "only 7" in await meter(network, url).diagnose()
+
+
+@pytest.mark.modbus(1)
+@virtual_time
+async def test_a_battery_that_slept_at_the_first_setpoint_is_steered_once_it_wakes():
+    device = Literal(chain((124, 24, STORAGE[2] | {5: 0xFFFF}), BATTERY))
+    async with site({1: device}) as (network, url):
+        store = network.energy.battery("store", "sunspec", url, 1, 5, 1)
+        with pytest.raises(NotConfirmed, match="could not be handed back"):
+            await store.set_power(1)
+        assert (store.saved_settings, device.writes) == (None, [])
+        device.words[40007] = 2
+        await store.set_power(1)
+        assert (store.saved_settings["StorCtl_Mod"], device.words[40007]) == (2, 3)

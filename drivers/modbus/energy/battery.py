@@ -18,21 +18,27 @@ TOLERANCE = 0.1  # of rated power: losses lie between the setpoint and what is m
 class BatteryDriver(EnergyDriver[BatteryReading]):
     SETTINGS_TABLE: ClassVar[str]
     SETTINGS: ClassVar[Mapping[str, tuple[float, float]]]  # those that we change, each with its range
+    NEEDED: ClassVar[tuple[str, ...]]  # those of them that every such battery has
 
     def __init__(self, subject: str, link: Link, rated_kw: float, saved_settings: SavedSettings | None) -> None:
         super().__init__(subject, link)
         for name, value in (saved_settings or {}).items():
             if not self._is_setting(name, value):
                 raise ValueError(f"the saved setting {name!r} = {value!r} cannot be from {subject}: remove it")
-        self.saved_settings: SavedSettings | None = dict(saved_settings) if saved_settings else None
+        is_whole = saved_settings is not None and saved_settings.keys() >= set(self.NEEDED)
+        self.saved_settings: SavedSettings | None = saved_settings if is_whole else None
         self._rated_kw = rated_kw
-        self._in_control = bool(saved_settings)  # after a crash the device still holds our settings
+        self._in_control = is_whole  # after a crash the device still holds our settings
         self._asked_kw: float | None = None
         self._settled_s = 0.0
 
     @property
     @abstractmethod
     def has_watchdog(self) -> bool: ...
+
+    @abstractmethod
+    async def _check_is_free(self, settings: Sample) -> None:
+        """Raise Unfit if it must be left alone."""
 
     @abstractmethod
     async def _set(self, settings: Sample, power_kw: float) -> None: ...
@@ -46,6 +52,7 @@ class BatteryDriver(EnergyDriver[BatteryReading]):
         power_kw = max(-self._rated_kw, min(self._rated_kw, power_kw))
         async with self._command():
             settings = await self._settings()
+            await self._check_is_free(settings)
             self._in_control = True  # before the first write, which may arrive without an answer
             await self._set(settings, power_kw)
             if self._asked_kw is None or abs(power_kw - self._asked_kw) > TOLERANCE * self._rated_kw:
@@ -63,7 +70,8 @@ class BatteryDriver(EnergyDriver[BatteryReading]):
         seen = await self._link.read(self.SETTINGS_TABLE)
         if not self._in_control:
             shown = {name: value for name in self.SETTINGS if (value := seen.number(name)) is not None}
-            self.saved_settings = {name: value for name, value in shown.items() if self._is_setting(name, value)}
+            valid = {name: value for name, value in shown.items() if self._is_setting(name, value)}
+            self.saved_settings = valid if valid.keys() >= set(self.NEEDED) else None
         return seen
 
     def _is_setting(self, name: str, value: object) -> bool:

@@ -7,6 +7,7 @@ from drivers.api import Measurement
 from drivers.modbus.energy.driver import EnergyDriver
 from drivers.modbus.energy.link import Link
 from drivers.modbus.energy.sunspec_link import SunSpecLink
+from drivers.modbus.energy.victron_link import grid_powers_w
 from drivers.modbus.turns import Urgency
 
 MOST_A, LEAST_A = 20_000.0, 1e-9  # floats in the wrong order come out huge or tiny
@@ -48,11 +49,11 @@ class VictronMeter(EnergyDriver[Measurement]):
 
     async def _read(self) -> Measurement:
         seen = await self._link.read("grid", Urgency.METER)
-        first_w, second_w, third_w = (seen.number(name) for name in seen.table.points)
-        if first_w is None or second_w is None or third_w is None:
+        if (powers_w := grid_powers_w(seen)) is None:
             return Measurement(seen.at_s, None, None)
+        first_w, second_w, third_w = powers_w
         currents_a = (first_w / self._voltage_v, second_w / self._voltage_v, third_w / self._voltage_v)
-        return Measurement(seen.at_s, currents_a, math.fsum((first_w, second_w, third_w)) / 1000)
+        return Measurement(seen.at_s, currents_a, math.fsum(powers_w) / 1000)
 
     async def _doubt(self, reading: Measurement) -> str | None:
         return "it shows no grid power: check the GX's grid meter" if reading.currents_a is None else None

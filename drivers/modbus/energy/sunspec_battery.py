@@ -22,6 +22,7 @@ class SunSpecBattery(BatteryDriver):
         FROM_GRID: (0, 1),
         MODE: (0, BOTH_LIMITS),
     }
+    NEEDED = (MODE, *RATES)
     _link: SunSpecLink
     _shows_timer = _rejects_timer = False
 
@@ -49,9 +50,11 @@ class SunSpecBattery(BatteryDriver):
             return "it has no model 802, so its power is unknown"
         return await super()._doubt(reading)
 
+    async def _check_is_free(self, settings: Sample) -> None:
+        if not self.saved_settings:
+            raise Unfit(f"one of {', '.join(self.NEEDED)} is not valid, so it could not be handed back")
+
     async def _set(self, settings: Sample, power_kw: float) -> None:
-        if unknown := [name for name in (MODE, *RATES) if name not in (self.saved_settings or {})]:
-            raise Unfit(f"it shows no valid {', '.join(unknown)}, so it could not be handed back")
         if self.has_watchdog:
             await self._set_timer(settings)
         full_w = settings.number("WChaMax") or 1000 * self._rated_kw

@@ -7,6 +7,7 @@ from drivers.energy import BatteryReading, SavedSettings
 from drivers.modbus.energy.battery import BatteryDriver
 from drivers.modbus.energy.link import Link
 from drivers.modbus.energy.points import Sample, Unfit
+from drivers.modbus.energy.victron_link import grid_powers_w
 from drivers.modbus.requests import ExceptionCode, NoAnswer, Refused
 from drivers.modbus.turns import Urgency
 
@@ -17,6 +18,7 @@ NO_OVERRIDE = 0
 class VictronBattery(BatteryDriver):
     SETTINGS_TABLE = "ess"
     SETTINGS: ClassVar[Mapping[str, tuple[float, float]]] = {MODE: (1, EXTERNAL_CONTROL)}
+    NEEDED = (MODE,)
 
     def __init__(
         self, subject: str, link: Link, rated_kw: float, saved_settings: SavedSettings | None, vebus: Link | None
@@ -46,7 +48,6 @@ class VictronBattery(BatteryDriver):
         return await super()._doubt(reading)
 
     async def _set(self, settings: Sample, power_kw: float) -> None:
-        await self._check_is_free(settings)
         if self._vebus is None:
             await self._set_override(await self._grid_setpoint_w(1000 * power_kw))
             return
@@ -57,11 +58,12 @@ class VictronBattery(BatteryDriver):
             await self._set_vebus(self._vebus, 1000 * power_kw)  # until now the GX wrote its own over them
 
     async def _restore(self, settings: Sample, saved: SavedSettings) -> None:
-        if MODE in saved and settings.shows(MODE, EXTERNAL_CONTROL):  # any other mode is its owner's later choice
-            await self._set_mode(settings, saved[MODE])
         if self._vebus is None:
             await self._set_override(NO_OVERRIDE)
-        elif saved.get(MODE) == EXTERNAL_CONTROL:
+            return
+        if settings.shows(MODE, EXTERNAL_CONTROL):  # any other mode is its owner's later choice
+            await self._set_mode(settings, saved[MODE])
+        if saved[MODE] == EXTERNAL_CONTROL:
             await self._set_vebus(self._vebus, 0)
 
     async def _check_is_free(self, settings: Sample) -> None:
@@ -74,10 +76,9 @@ class VictronBattery(BatteryDriver):
             raise Unfit("Dynamic ESS is steering it: switch that off")
 
     async def _grid_setpoint_w(self, target_w: float) -> int:
-        grid = await self._link.read("grid", Urgency.SETPOINT)
+        phases_w = grid_powers_w(await self._link.read("grid", Urgency.SETPOINT))
         battery_w = (await self._link.read("battery", Urgency.SETPOINT)).number("power_w")
-        phases_w = [power_w for name in grid.table.points if (power_w := grid.number(name)) is not None]
-        if battery_w is None or len(phases_w) < len(grid.table.points):
+        if battery_w is None or phases_w is None:
             raise Unfit("it shows no grid or battery power to work out a setpoint from")
         return round(sum(phases_w) + target_w - battery_w) or -1  # 0 would hand control back
 

@@ -1,5 +1,6 @@
 """Reads a Victron GX's tables, which are at fixed addresses."""
 
+from drivers.api import PerPhase
 from drivers.modbus.energy.catalogue import tables
 from drivers.modbus.energy.link import Link
 from drivers.modbus.energy.points import Sample
@@ -18,3 +19,11 @@ class VictronLink(Link):
     async def identity(self) -> dict[str, str]:
         await self.read("grid")
         return {"maker": "Victron Energy", "model": "GX"}
+
+
+def grid_powers_w(grid: Sample) -> PerPhase | None:
+    """A GX sends 0 for a value that it lacks, so 0 on every phase is a grid meter that it has lost."""
+    first_w, second_w, third_w = (grid.number(name) for name in grid.table.points)
+    if first_w is None or second_w is None or third_w is None or not (first_w or second_w or third_w):
+        return None
+    return first_w, second_w, third_w
