@@ -12,12 +12,13 @@ from drivers.ocpp import values
 from drivers.ocpp.charger_clock import Window
 from drivers.ocpp.frames import Payload
 from drivers.ocpp.grant_styles import Style
-from drivers.ocpp.link import Link, NoAnswer
+from drivers.ocpp.link import GaveWay, Link, NoAnswer
 from drivers.ocpp.station import Station
 
 # Fixed ids, because a profile with the same id is replaced and clearing is unreliable.
 FAILSAFE_ID = 1
 GRANT_ID_BASE = 100
+STEP_TRIES = 5
 LARGEST_INTEGER = 2**31 - 1
 ENERGY = "Energy.Active.Import.Register"
 IGNORED_OFFLINE = "IgnoredProfilePurposesOffline"
@@ -103,7 +104,7 @@ class CommonCommands(ABC):
     async def _try_each(self, *steps: Callable[[], Awaitable[None]]) -> None:
         for step in steps:
             try:
-                await step()
+                await _despite_limits(step)
             except NotConfirmed as failure:
                 if self._link.responsive:
                     self._station.log.warn(f"a step of its set-up is left out: {failure}")
@@ -135,6 +136,13 @@ class CommonCommands(ABC):
             station.measurands = measurands
             return
         raise NotConfirmed("it accepts no list of measurands")
+
+
+async def _despite_limits(step: Callable[[], Awaitable[None]]) -> None:
+    for _ in range(STEP_TRIES - 1):
+        with contextlib.suppress(GaveWay):
+            return await step()
+    return await step()
 
 
 async def demand(link: Link, action: str, payload: Payload, *, urgent: bool = False, success: str = "accepted") -> None:

@@ -152,6 +152,7 @@ class Connection:
             return RETRY_SILENCE_S
         except NotConfirmed as refusal:
             station.failsafe_start, station.failsafe_refused = None, True
+            station.came_to_rest.set()
             station.log.warn(f"refuses its failsafe ({refusal}); is smart charging enabled in its own settings?")
             return RETRY_REFUSAL_S
         if station.own_clock.offset_s < 0 and start > station.own_clock.earliest():

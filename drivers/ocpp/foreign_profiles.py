@@ -47,11 +47,12 @@ async def root_out(station: Station, inspector: Inspector) -> None:
     rule = station.settings.foreign_profiles
     if rule == "ignore":
         return
-    await _until_at_rest(station, everywhere=False)
+    # In 2.0.1 a foreign profile on the failsafe's own level gets the failsafe refused.
+    await _until_at_rest(station, everywhere=False, or_refused=True)
     await _look(station, inspector)
-    if station.swept_for == rule and not station.foreign_a:
+    if station.swept_for == rule and not station.foreign_a and not station.failsafe_refused:
         return
-    await _until_at_rest(station, everywhere=True)
+    await _until_at_rest(station, everywhere=True, or_refused=True)
     try:
         station.failsafe_cleared = True
         await inspector.clear_profiles(defaults_only=rule != "clear_all")
@@ -66,11 +67,12 @@ async def root_out(station: Station, inspector: Inspector) -> None:
         station.log.warn(f"would allow {station.foreign_a:g} A in spite of its failsafe; remove its other profiles")
 
 
-async def _until_at_rest(station: Station, *, everywhere: bool) -> None:
+async def _until_at_rest(station: Station, *, everywhere: bool, or_refused: bool = False) -> None:
     while True:
         station.came_to_rest.clear()
         await asyncio.sleep(PATIENCE_S)  # after a boot, Available may be followed at once by a car that was there
-        if station.failsafe_start and (station.vacant if everywhere else _vacant(station)):
+        is_answered = station.failsafe_start or (or_refused and station.failsafe_refused)
+        if is_answered and (station.vacant if everywhere else _vacant(station)):
             return
         await station.came_to_rest.wait()
 

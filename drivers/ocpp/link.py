@@ -6,6 +6,7 @@ import itertools
 import secrets
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 from aiohttp import ClientWebSocketResponse, WSCloseCode, WSMsgType, web
 
@@ -27,9 +28,16 @@ CLOSE_TIMEOUT_S = 0.5
 MISSES_UNTIL_UNREACHABLE = 2
 MISSES_UNTIL_DROPPED = 4
 
+# Opened without decode_text, or one byte of Latin-1 in a queued bill would close it again and again.
+Socket = web.WebSocketResponse[Literal[False]] | ClientWebSocketResponse[Literal[False]]
+
 
 class NoAnswer(NotConfirmed):
     """Silence, as opposed to a refusal."""
+
+
+class GaveWay(NoAnswer):
+    """An urgent call cut the wait short, so the charger may only be slow."""
 
 
 @dataclass(slots=True)
@@ -44,7 +52,7 @@ class _Outstanding:
 class Link:
     def __init__(
         self,
-        socket: web.WebSocketResponse | ClientWebSocketResponse,
+        socket: Socket,
         clock: Clock,
         log: SparseLog,
         call_timeout_s: float = CALL_TIMEOUT_S,
@@ -140,6 +148,8 @@ class Link:
         except TimeoutError:
             if urgent:  # healthy chargers ignore optional calls that they do not know
                 self._count_miss()
+            elif self._urgent_calls:
+                raise GaveWay(f"no answer to {action} before a limit had to be sent") from None
             raise NoAnswer(f"no answer to {action}") from None
         finally:
             self._outstanding = None
@@ -167,9 +177,7 @@ class Link:
         with contextlib.suppress(ConnectionError):
             async for message in self._socket:
                 self.heard_s = self._clock.monotonic()
-                if message.type is WSMsgType.TEXT:
-                    await self._take(message.data)
-                elif message.type is WSMsgType.BINARY:
+                if message.type in (WSMsgType.TEXT, WSMsgType.BINARY):
                     await self._take(message.data.decode(errors="replace"))
                 elif message.type is WSMsgType.PING:
                     await self._socket.pong(message.data)

@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import nullcontext
+from typing import Literal
 
 from aiohttp import WSCloseCode, hdrs, web
 
@@ -47,10 +48,11 @@ class OcppServer:
 
     async def _serve(self, request: web.Request) -> web.StreamResponse:
         station = self.doorman.admit(request)
-        socket = web.WebSocketResponse(
+        socket = web.WebSocketResponse[Literal[False]](
             protocols=SUBPROTOCOLS,
             autoping=False,  # the link counts pings and pongs as signs of life
             compress=False,
+            decode_text=False,
             max_msg_size=MAX_FRAME_BYTES,
             timeout=CLOSE_TIMEOUT_S,
         )
@@ -66,7 +68,7 @@ class OcppServer:
             transport.abort()  # closing would wait for ever for a peer that reads nothing
         return socket
 
-    async def _converse(self, station: Station, socket: web.WebSocketResponse) -> None:
+    async def _converse(self, station: Station, socket: web.WebSocketResponse[Literal[False]]) -> None:
         if socket.ws_protocol is None:
             station.log.warn("names no OCPP version; assuming 1.6")
         link = Link(socket, self._clock, station.log)

@@ -61,7 +61,7 @@ class Station:
         self.ignores_failsafe_offline = False  # by a setting of its own that we could not change
         self.swept_for: str | None = None  # the rule under which foreign profiles were last cleared
         self.foreign_a = 0.0  # what it says that it would allow, if that is above its failsafe
-        self.came_to_rest = asyncio.Event()  # a connector fell vacant, or the failsafe was installed
+        self.came_to_rest = asyncio.Event()  # a connector fell vacant, or the failsafe was answered
         self.failsafe_due = asyncio.Event()
         self.became_occupied = asyncio.Event()
         self.grant_losses = 0  # tells a limit under way that its answer is out of date

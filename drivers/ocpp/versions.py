@@ -1,4 +1,4 @@
-"""The versions of OCPP that we speak, by WebSocket subprotocol, the preferred one first."""
+"""The versions of OCPP that we speak, by WebSocket subprotocol."""
 
 from collections.abc import Callable, Mapping
 

@@ -7,7 +7,7 @@ import pytest
 
 from drivers.api import NotConfirmed
 from tests.drivers.test_ocpp201 import Bench
-from tests.drivers.test_ocpp_rig import REJECTED, serving
+from tests.drivers.test_ocpp_rig import ACCEPTED, REJECTED, serving
 from tests.support import virtual_time
 
 BOOT = {"reason": "PowerUp", "chargingStation": {"vendorName": "Acme", "model": "Twin"}}
@@ -102,3 +102,19 @@ async def test_generous_profile_of_an_earlier_back_office_is_cleared_and_budgete
         criteria = {"chargingProfilePurpose": "TxDefaultProfile"}
         assert peer.calls("ClearChargingProfile") == [{"chargingProfileCriteria": criteria}]
         assert rig.reading.failsafe_a == 32
+
+
+@pytest.mark.ocpp(row=26)
+@virtual_time
+async def test_old_profile_on_the_failsafes_level_is_cleared_to_make_way():
+    holder_of_level_0 = [77]
+
+    def set_profile(payload):
+        return ACCEPTED if holder_of_level_0 in ([], [payload["chargingProfile"]["id"]]) else REJECTED
+
+    answers = {
+        "SetChargingProfile": set_profile,
+        "ClearChargingProfile": lambda _: holder_of_level_0.clear() or ACCEPTED,
+    }
+    async with booted(variables({}) | answers) as (rig, _):
+        assert (rig.reading.failsafe_a, rig.reading.failsafe_refused) == (6, False)

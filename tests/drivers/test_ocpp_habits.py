@@ -6,6 +6,7 @@ from decimal import Decimal
 from zoneinfo import ZoneInfo
 
 import pytest
+from aiohttp import WSMsgType
 
 from drivers.api import NotConfirmed, Status
 from drivers.ocpp import traits
@@ -235,3 +236,33 @@ async def test_measured_current_outranks_the_status_until_it_is_old(said, status
         assert rig.reading.status is Status.CHARGING
         await asyncio.sleep(21)
         assert rig.reading.status is status
+
+
+@pytest.mark.ocpp(row=21)
+@virtual_time
+async def test_step_of_the_set_up_that_gave_way_to_a_limit_is_tried_again():
+    replies = [None]  # the first would have come too late
+    async with serving() as rig:
+        peer = await rig.charging(GetConfiguration=lambda _: replies.pop() if replies else WATTS_ONLY)
+        await rig.charger.limit(rig.grant(16))
+        await asyncio.sleep(1)
+        assert rig.reading.takes_watts
+        assert peer.profiles("TxDefaultProfile")[-1]["chargingSchedule"]["chargingRateUnit"] == "W"
+
+
+@pytest.mark.ocpp(row=9)
+@virtual_time
+async def test_latin_1_in_a_text_frame_costs_neither_the_socket_nor_the_message():
+    async with serving() as rig:
+        socket = await rig.open(autoping=True)
+        boot = b'[2,"x","BootNotification",{"chargePointVendor":"M\xfcller","chargePointModel":"Box"}]'
+        await socket.send_frame(boot, WSMsgType.TEXT)
+        assert (await socket.receive_json())[2]["status"] == "Accepted"
+        assert rig.server.station("CP1").identity["vendor"] == "M\ufffdller"
+
+
+@pytest.mark.parametrize("offered", [("ocpp1.6", "ocpp2.0.1"), ("ocpp2.0.1", "ocpp1.6")])
+@virtual_time
+async def test_charger_that_offers_both_versions_gets_its_first(offered):
+    async with serving() as rig:
+        assert (await rig.open(protocols=offered)).protocol == offered[0]

@@ -49,6 +49,7 @@ class Uplink:
                 headers={"Authorization": f"Basic {credentials}"} if address.password else {},
                 ssl=address.tls or True,
                 heartbeat=PING_S,
+                decode_text=False,
                 max_msg_size=MAX_FRAME_BYTES,
             ) as socket:
                 if socket.protocol != self._protocol:
