@@ -77,6 +77,7 @@ class OtherLoad:
         self._possible_when_it_moved: Quantities = ()
         self._recent: deque[tuple[float, list[float]]] = deque()
         self._draws_lately: deque[tuple[float, Draws]] = deque()
+        self._drawn_when_it_fitted = [math.inf] * 4  # by the chargers, going by the meter
         self._flicker = Flicker()
         self._exports = circuit.max_export_a is not None
         self.sight = Sight.DOUBTFUL
@@ -106,7 +107,7 @@ class OtherLoad:
             self._usable_s = reading.at_s
         elif now_s >= self._distrust_until_s:
             self.sight, self.problem, self._usable_s = Sight.CLEAR, "", reading.at_s
-            self._estimate(shown, when_read, now_s)
+            self._estimate(shown, when_read, draws.least, now_s)
             return
         self.sight = Sight.BLIND if now_s - self._usable_s >= self._lost_s else Sight.DOUBTFUL
 
@@ -159,7 +160,7 @@ class OtherLoad:
         stated_a = self.circuit.max_export_a
         return most if stated_a is None else min(most, stated_a * self._per_a(quantity))
 
-    def _estimate(self, shown: Quantities, draws: Draws, now_s: float) -> None:
+    def _estimate(self, shown: Quantities, draws: Draws, least_now: Quantities, now_s: float) -> None:
         least, likely, most, kept = draws
         # Until the meter has shown export, a reading below the chargers' own is more likely an error than the sun.
         self._exports = self._exports or min(shown[:POWER]) < -1
@@ -170,7 +171,11 @@ class OtherLoad:
         for limit in self.circuit.limits:
             q = limit.quantity
             if shown[q] > limit.most:  # no benefit of the doubt in an overload, short of pausing a car
-                feared[q] = min(shown[q] - likely[q], limit.most - kept[q])
+                # The meter may have shown cars giving way before their own readings do.
+                drawn = min(likely[q], max(least_now[q], self._drawn_when_it_fitted[q]))
+                feared[q] = min(shown[q] - drawn, limit.most - kept[q])
+            else:
+                self._drawn_when_it_fitted[q] = shown[q] - estimate[q]
             estimate[q] = max(estimate[q], -self._most_export(q) if self._exports else 0.0)
         self._recent.append((now_s, estimate))
         while self._recent[0][0] < now_s - HOLD_S:

@@ -63,3 +63,16 @@ def test_readings_of_different_ages_never_give_the_cars_the_buildings_share(spot
         monkeypatch.setattr("simulator.direct.devices.QUICK_CAR_S", math.inf)
         monkeypatch.setattr("simulator.direct.devices.SLOWEST_CAR_S", math.inf)
     assert max(highest_charging_a(Random(seed), building_a=8) for seed in range(40)) == 50 - 8
+
+
+def test_second_load_step_is_answered_at_once_if_the_meter_has_shown_the_cars_giving_way(monkeypatch):
+    monkeypatch.setattr("simulator.direct.devices.QUICK_CAR_S", math.inf)
+    story = Story(charger("A"), charger("B"), metered=True, main={"limit_a": 50, "other_load_a": 30})
+    story.plug("AB", reaction_s=1)
+    story.run(60)
+    story.building(20)
+    story.run(2)
+    assert story.draws_a == [15, 15]
+    story.building(26)
+    story.run(1)
+    assert story.offers_a == [12, 12]
