@@ -34,8 +34,10 @@ def backtest(setting: Setting) -> dict[str, Any]:
 
 
 def reading(setting: Setting) -> dict[str, Any]:
-    (short_s, short_mb), (long_s, long_mb) = _read(setting.folder, 2000), _read(setting.folder, 20_000)
-    return {"time_growth": long_s / short_s, "memory_growth": long_mb / short_mb}
+    """The short file is read ten times in a row, in turn with the long one, so that noise slows both alike."""
+    short, long = _sessions_file(setting.folder, 2000), _sessions_file(setting.folder, 20_000)
+    shorts_s, longs_s = zip(*((_mean_read_s(short, 10), _mean_read_s(long, 1)) for _ in range(5)), strict=True)
+    return {"time_growth": sum(longs_s) / sum(shorts_s), "memory_growth": _peak_bytes(long) / _peak_bytes(short)}
 
 
 def _replay(policy: str, problem: Problem) -> dict[str, float]:
@@ -44,17 +46,23 @@ def _replay(policy: str, problem: Problem) -> dict[str, float]:
     return {"seconds": time.thread_time() - began_s, "delivered_kwh": float(outcome.delivered_kwh.sum())}
 
 
-def _read(folder: Path, rows: int) -> tuple[float, float]:
+def _sessions_file(folder: Path, rows: int) -> Path:
     starts = (START + timedelta(minutes=7 * row) for row in range(rows))
     lines = (f"CP{at.minute},{at:%F %R},{at + timedelta(hours=3):%F %R},{5 + at.hour}.5\n" for at in starts)
-    (path := folder / "sessions.csv").write_text("station,start,end,kWh\n" + "".join(lines))
-    times_s = []
-    for _ in range(5):
-        began_s = time.thread_time()
+    (path := folder / f"sessions-{rows}.csv").write_text("station,start,end,kWh\n" + "".join(lines))
+    return path
+
+
+def _mean_read_s(path: Path, reads: int) -> float:
+    began_s = time.thread_time()
+    for _ in range(reads):
         read_visits(path, ZoneInfo("UTC"), FileOptions(), str)
-        times_s.append(time.thread_time() - began_s)
+    return (time.thread_time() - began_s) / reads
+
+
+def _peak_bytes(path: Path) -> int:
     tracemalloc.start()
     read_visits(path, ZoneInfo("UTC"), FileOptions(), str)
-    peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
+    peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return min(times_s), peak_mb
+    return peak_bytes
