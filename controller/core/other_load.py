@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
+from controller.core.flicker import Flicker
 from controller.core.site import POWER, Circuit
 from drivers.api import Measurement
 
@@ -17,12 +18,10 @@ FRESH_S, LOST_S = 3.0, 10.0
 DISTRUST_S = 60.0
 RESUME_S = 20.0
 HOLD_S = 5.0  # a load that has gone is expected back for this long
+FEAR_S = 15.0  # or a car whose charger measures nothing would count twice for good after an overload
 DEAD_BAND_SHARE = 0.02  # of the limit
 ABSURD_MULTIPLE = 20  # of the limit
 NOTICEABLE_A = 3.0
-FLICKERS = 20  # turns of direction, after which a reading is known never to stand still
-FLICKER_A = 0.5  # a larger move is a change of load
-STILL_READINGS = 4
 
 Quantities = Sequence[float]  # three currents and the power
 
@@ -42,42 +41,19 @@ class Sight(Enum):
     BLIND = auto()  # and everything goes down to its failsafe
 
 
-class Flicker:
-    """A real meter's last digits never rest. If they used to flicker and now stand still, the reading is frozen."""
-
-    def __init__(self) -> None:
-        self._last: Quantities = (0.0,) * 4
-        self._read_s = self.moved_s = -math.inf
-        self._rose = False
-        self._turns = self._still = 0
-
-    def is_frozen(self, shown: Quantities, at_s: float) -> bool:
-        if at_s != self._read_s:
-            self._read_s = at_s
-            if shown == self._last:
-                self._still += 1
-            else:
-                rose = sum(shown) > sum(self._last)
-                slight = all(abs(shown[phase] - self._last[phase]) < FLICKER_A for phase in range(POWER))
-                # A meter that also rests when it is well proves nothing by resting.
-                self._turns = self._turns + (slight and rose != self._rose) if self._still <= 1 else 0
-                self._last, self.moved_s, self._rose, self._still = shown, at_s, rose, 0
-        resting = self._still >= STILL_READINGS and at_s - self.moved_s >= STILL_READINGS
-        return resting and self._turns >= FLICKERS and max(map(abs, shown[:POWER])) >= NOTICEABLE_A
-
-
 class OtherLoad:
     def __init__(self, circuit: Circuit, voltage_v: float, cycle_s: float, now_s: float) -> None:
         self.circuit = circuit
         self._fresh_s, self._lost_s = max(FRESH_S, 2.5 * cycle_s), max(LOST_S, 2.5 * cycle_s)
         self._kw_per_a = voltage_v / 1000
         self._started_s = self._usable_s = self._within_limits_s = now_s
-        self._distrust_until_s = -math.inf
+        self._distrust_until_s = self._overloaded_s = -math.inf
         self._last_shown: Quantities = ()
         self._possible_when_it_moved: Quantities = ()
         self._recent: deque[tuple[float, list[float]]] = deque()
         self._draws_lately: deque[tuple[float, Draws]] = deque()
         self._drawn_when_it_fitted = [math.inf] * 4  # by the chargers, going by the meter
+        self._feared = [-math.inf] * 4  # the other load that the last overload implied, as far as it is still possible
         self._flicker = Flicker()
         self._exports = circuit.max_export_a is not None
         self.sight = Sight.DOUBTFUL
@@ -92,7 +68,9 @@ class OtherLoad:
         self.shown = shown = self._quantities(reading, now_s)
         when_read = self._draws_since(reading.at_s if reading and shown else now_s, draws, now_s)
         self.overloaded = shown is not None and any(shown[each.quantity] > each.most for each in self.circuit.limits)
-        if not self.overloaded:
+        if self.overloaded:
+            self._overloaded_s = now_s
+        else:
             self._within_limits_s = now_s
         self.overloaded_for_s = now_s - self._within_limits_s
         if reading is None or shown is None:
@@ -130,7 +108,7 @@ class OtherLoad:
         return shown if all(map(math.isfinite, shown)) else None
 
     def _implausibility(self, shown: Quantities, at_s: float, least: Quantities, most: Quantities) -> str:
-        if self._flicker.is_frozen(shown, at_s):
+        if self._flicker.is_frozen(shown, at_s) and max(map(abs, shown[:POWER])) >= NOTICEABLE_A:
             self._usable_s = min(self._usable_s, self._flicker.moved_s)  # the readings since were no readings
             return "its reading has frozen"
         if shown != self._last_shown:
@@ -167,7 +145,10 @@ class OtherLoad:
         first = not self._recent
         last = self._recent[-1][1] if self._recent else [math.inf] * 4
         estimate = [min(max(last[q], shown[q] - most[q]), shown[q] - least[q]) for q in range(4)]
-        feared = [-math.inf] * 4
+        is_recent = now_s < self._overloaded_s + FEAR_S
+        self._feared = feared = [
+            min(self._feared[q], shown[q] - least[q]) if is_recent else -math.inf for q in range(4)
+        ]
         for limit in self.circuit.limits:
             q = limit.quantity
             if shown[q] > limit.most:  # no benefit of the doubt in an overload, short of pausing a car
@@ -175,7 +156,7 @@ class OtherLoad:
                 drawn = min(likely[q], max(least_now[q], self._drawn_when_it_fitted[q]))
                 feared[q] = min(shown[q] - drawn, limit.most - kept[q])
             else:
-                self._drawn_when_it_fitted[q] = shown[q] - estimate[q]
+                self._drawn_when_it_fitted[q] = shown[q] - max(estimate[q], feared[q])
             estimate[q] = max(estimate[q], -self._most_export(q) if self._exports else 0.0)
         self._recent.append((now_s, estimate))
         while self._recent[0][0] < now_s - HOLD_S:

@@ -76,3 +76,14 @@ def test_second_load_step_is_answered_at_once_if_the_meter_has_shown_the_cars_gi
     story.building(26)
     story.run(1)
     assert story.offers_a == [12, 12]
+
+
+def test_load_step_that_hid_behind_an_unused_offer_is_not_forgotten_once_the_cars_have_given_way():
+    story = Story(charger("A"), charger("B"), metered=True, main={"limit_a": 50, "other_load_a": 30})
+    story.plug("A", reaction_s=1)
+    story.run(60)
+    story.plug("B", reaction_s=1, max_a=10)  # it is offered 25 A
+    story.run(9)
+    story.building(20)
+    story.run(3)
+    assert max(map(sum, story.watch(12))) <= 30
