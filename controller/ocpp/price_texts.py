@@ -1,6 +1,7 @@
 """Prices and costs as a charger's display shows them: tax included, in ASCII."""
 
 from decimal import Decimal
+from functools import lru_cache
 
 from controller.core.money import minor_unit
 from controller.core.session import Session
@@ -8,6 +9,7 @@ from controller.core.terms import Terms
 from drivers.api import Cost, Offer
 
 
+@lru_cache(maxsize=16)  # every display asks every few seconds
 def offer_of(terms: Terms, currency: str) -> Offer:
     gross = 1 if terms.prices_include_tax else 1 + terms.tax_rate
     prices = (terms.per_kwh, terms.per_minute, terms.start_fee, terms.idle_per_minute)
