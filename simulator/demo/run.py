@@ -55,7 +55,8 @@ async def _running(
 ) -> AsyncIterator[tuple[Days, Listener, Daemon, LoopClock]]:
     clock, listener = LoopClock(START), Listener()
     run = Days(demo_config(state_dir, {}, None, solar), days, seed)
-    hardware = Hardware(run.config, run.world, clock)
+    # A battery nudges the meter to and fro, and an exact one that then rests would pass for frozen.
+    hardware = Hardware(run.config, run.world, clock, meter_noise_a=0.02 if solar else 0)
     any_ports = dict.fromkeys(hardware.units, f"tcp://{HOST}:0")
     async with hardware.modbus(any_ports) as urls, embedded_broker() as port:
         config = demo_config(state_dir, urls, f"mqtt://{HOST}:{port}", solar)
