@@ -14,6 +14,7 @@ from drivers.modbus.url import SerialUrl
 
 BACKOFF_S = (0.0, 2.0, 4.0, 8.0)  # after each miss in a row, for each silent unit on the bus
 LONGEST_BACKOFF_S = 60.0
+MOST_LATE_ROLL_CALLS = 16  # an older one is taken as lost
 
 
 class Unit:
@@ -23,7 +24,8 @@ class Unit:
         self.bus, self.id, self.device = bus, unit_id, device
         self._clock = clock
         self._retry_s = self._answered_s = -math.inf
-        self._owes_a_reply = False
+        self._open_roll_calls = 0  # whose answers may still come
+        self._roll_calls_due = 0  # how many must be answered before no reply to another request can be on its way
         address, count = device.span(device.blocks[0])
         self._roll_call = read_request(device.blocks[0].function, address, min(count, 2))
         bus.misses[unit_id] = 0
@@ -38,9 +40,9 @@ class Unit:
             raise NoAnswer("it has stopped answering")
         await self.bus.turns.take(Urgency.POLL if self.bus.misses[self.id] > 1 else urgency)
         try:
-            if self._owes_a_reply and self.bus.url.rtu and not writes_first:
-                # RTU numbers no frames. A device answers in order, so once it has answered a request of another
-                # length, no older reply can still be on its way.
+            while self._roll_calls_due and self.bus.url.rtu and not writes_first:
+                # RTU numbers no frames. A device answers in order, so once it has answered a later request of
+                # another length, no older reply can still be on its way.
                 with suppress(Refused):
                     await self.ask(self._roll_call)
             yield
@@ -58,7 +60,8 @@ class Unit:
             await asyncio.sleep(self.device.request_gap_s)
             return await self.bus.exchange(unit_id, request, self.device.reply_s)
         except NoAnswer:
-            self._owes_a_reply |= unit_id == self.id
+            if unit_id == self.id:
+                self._await_reply_to(request)
             raise
         finally:
             self.bus.turns.pass_on()
@@ -70,21 +73,31 @@ class Unit:
         )
         if (wait_s := heard_s + self.device.request_gap_s - self._clock.monotonic()) > 0:
             await asyncio.sleep(wait_s)
-        self._owes_a_reply = True
+        self._await_reply_to(request)
         try:
             data = await self.bus.exchange(self.id, request, self.device.reply_s)
         except NoAnswer:
             self._note_miss()
             raise
         except Refused:
-            self._note_answer()
+            self._note_answer(request)
             raise
-        self._note_answer()
+        self._note_answer(request)
         return data
 
-    def _note_answer(self) -> None:
+    def _await_reply_to(self, request: Request) -> None:
+        if request is self._roll_call:
+            self._open_roll_calls = min(self._open_roll_calls + 1, MOST_LATE_ROLL_CALLS)
+        else:
+            self._roll_calls_due = self._open_roll_calls + 1
+
+    def _note_answer(self, request: Request) -> None:
+        if request is self._roll_call:
+            self._open_roll_calls, self._roll_calls_due = self._open_roll_calls - 1, self._roll_calls_due - 1
+        else:
+            self._open_roll_calls = self._roll_calls_due = 0
         self.bus.misses[self.id] = 0
-        self._owes_a_reply, self._answered_s, self._retry_s = False, self._clock.monotonic(), -math.inf
+        self._answered_s, self._retry_s = self._clock.monotonic(), -math.inf
 
     def _note_miss(self) -> None:
         misses = self.bus.misses

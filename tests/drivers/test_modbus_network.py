@@ -226,6 +226,22 @@ async def test_late_reply_is_never_taken_for_the_next_answer(wire, delay_s):
             await until(lambda: meter.reading().at_s > mended_s, within_s=15)
 
 
+@pytest.mark.parametrize("delay_s", [4.2, 4.5])
+@pytest.mark.modbus(3)
+@patient_with_a_pty
+async def test_late_answer_to_an_earlier_roll_call_proves_nothing_of_the_request_since(delay_s):
+    site, late = Site(), sdm630()
+    async with serve_modbus(PTY, {1: late}) as url:
+        meter = site.meter(url)
+        async with site.running():
+            late.delay_s, slowed_s = delay_s, now_s()
+            await asyncio.sleep(20)
+            assert meter.reading().at_s < slowed_s
+            late.delay_s = 0
+            await asyncio.sleep(8)
+            assert meter.reading().at_s > now_s() - 1.5
+
+
 @pytest.mark.parametrize("wire", [TCP, PTY])
 @pytest.mark.modbus(10)
 @patient_with_a_pty
