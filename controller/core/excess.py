@@ -27,6 +27,10 @@ class Excess:
             return present_a
         return min(present_a, max(min_a, math.floor(self._lowered_from_a - DEFIANCE_A - 1)))
 
+    def had_time_for(self, limit_a: float, measured_s: float) -> bool:
+        """Whether it had held no more than `limit_a` for long enough to follow, whatever raises came between."""
+        return any(held_a <= limit_a and measured_s >= since_s + REACTION_S for since_s, held_a in self.held)
+
     def note_limit(self, limit_a: float, measured_a: float) -> None:
         held = self.held  # falls from first to last, so only its end can be below the new limit
         if held and held[-1][1] <= limit_a:

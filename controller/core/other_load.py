@@ -143,7 +143,7 @@ class OtherLoad:
         # Until the meter has shown export, a reading below the chargers' own is more likely an error than the sun.
         self._exports = self._exports or min(shown[:POWER]) < -1
         first = not self._recent
-        last = self._recent[-1][1] if self._recent else [math.inf] * 4
+        last = self._recent[-1][1] if self._recent else [shown[q] - least_now[q] for q in range(4)]
         estimate = [min(max(last[q], shown[q] - most[q]), shown[q] - least[q]) for q in range(4)]
         is_recent = now_s < self._overloaded_s + FEAR_S
         self._feared = feared = [

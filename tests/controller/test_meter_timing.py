@@ -5,10 +5,13 @@ from random import Random
 
 import pytest
 
+from controller.core.outlet import Outlet
+from controller.core.site import Site
 from controller.core.troubles import device_alarms
+from drivers.api import ChargerReading, Confirmation, Measurement, Status
 from simulator.direct.devices import MeterFault
 from tests.controller.stories import Story
-from tests.sites import charger, modbus_charger
+from tests.sites import charger, modbus_charger, site
 
 
 def read_one_cycle_late(meter):
@@ -87,3 +90,15 @@ def test_load_step_that_hid_behind_an_unused_offer_is_not_forgotten_once_the_car
     story.building(20)
     story.run(3)
     assert max(map(sum, story.watch(12))) <= 30
+
+
+@pytest.mark.parametrize(("measured_s", "exposure_a"), [(4, 32), (6, 15)])
+def test_raises_in_a_row_do_not_keep_a_grant_from_before_a_restart_reserved(measured_s, exposure_a):
+    config = site(charger("A", failsafe_a=6))
+    outlet, held = Outlet(Site(config).connectors["A"], config, 6, 0.0), None
+    for now_s in range(measured_s + 1):
+        measurement = Measurement(now_s, (6, 6, 6), None) if now_s == measured_s else None
+        outlet.observe(ChargerReading(now_s, True, Status.CHARGING, measurement, 0, held, 6), "1", now_s)
+        if grant := outlet.command(9 if now_s < 2 else 15):
+            held = Confirmation(grant, now_s, now_s + 120)
+    assert outlet.exposure_a == exposure_a
