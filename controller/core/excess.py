@@ -27,9 +27,12 @@ class Excess:
             return present_a
         return min(present_a, max(min_a, math.floor(self._lowered_from_a - DEFIANCE_A - 1)))
 
-    def had_time_for(self, limit_a: float, measured_s: float) -> bool:
-        """Whether it had held no more than `limit_a` for long enough to follow, whatever raises came between."""
-        return any(held_a <= limit_a and measured_s >= since_s + REACTION_S for since_s, held_a in self.held)
+    def followed_a(self, measured_s: float) -> float:
+        """The lowest limit that it had had time to follow by then, whatever raises came between."""
+        for since_s, held_a in reversed(self.held):
+            if measured_s >= since_s + REACTION_S:
+                return held_a
+        return math.inf
 
     def note_limit(self, limit_a: float, measured_a: float) -> None:
         held = self.held  # falls from first to last, so only its end can be below the new limit
@@ -50,8 +53,5 @@ class Excess:
 
     def note_unsettled(self, measured_a: float, measured_s: float) -> None:
         """A limit that keeps moving must not keep a car from being found out."""
-        for since_s, held_a in reversed(self.held):
-            if measured_s >= since_s + REACTION_S:
-                if measured_a - held_a > self.current_a + TOLERANCE_A:
-                    self.note(measured_a - held_a, measured_a, measured_s)
-                return
+        if (excess_a := measured_a - self.followed_a(measured_s)) > self.current_a + TOLERANCE_A:
+            self.note(excess_a, measured_a, measured_s)

@@ -328,4 +328,4 @@ class Outlet:
         within = self.measured_a <= self.present_a + self._excess.current_a + TOLERANCE_A
         # A car that was raised just before may read low only because it is still on its way up.
         steady = self._measured_s >= held_since_s and self._measured_s >= self.raised_s + REACTION_S
-        return self._settled or (within and (steady or self._excess.had_time_for(self.present_a, self._measured_s)))
+        return self._settled or (within and (steady or self._excess.followed_a(self._measured_s) <= self.present_a))

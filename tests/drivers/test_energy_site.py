@@ -86,11 +86,11 @@ async def test_a_gx_that_refused_is_not_handed_back_and_is_steered_once_it_can_b
     gx = Literal(GX | unfit)
     async with site({100: gx}) as (network, url):
         store = network.energy.battery("store", "victron-gx", url, 100, 5, 1)
-        for hands_back in (True, False):
-            with pytest.raises(NotConfirmed):
-                await store.set_power(1)
-            if hands_back:
-                await store.hand_back()
+        with pytest.raises(NotConfirmed):
+            await store.set_power(1)
+        await store.hand_back()
+        with pytest.raises(NotConfirmed):
+            await store.set_power(1)
         gx.words |= {2902: 2, 5400: 0}
         await store.set_power(-3)
         assert store.saved_settings == {"ess_mode": 2}

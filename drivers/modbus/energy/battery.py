@@ -25,10 +25,9 @@ class BatteryDriver(EnergyDriver[BatteryReading]):
         for name, value in (saved_settings or {}).items():
             if not self._is_setting(name, value):
                 raise ValueError(f"the saved setting {name!r} = {value!r} cannot be from {subject}: remove it")
-        is_whole = saved_settings is not None and saved_settings.keys() >= set(self.NEEDED)
-        self.saved_settings: SavedSettings | None = saved_settings if is_whole else None
+        self.saved_settings = self._if_whole(saved_settings or {})
         self._rated_kw = rated_kw
-        self._in_control = is_whole  # after a crash the device still holds our settings
+        self._in_control = self.saved_settings is not None  # after a crash the device still holds our settings
         self._asked_kw: float | None = None
         self._settled_s = 0.0
 
@@ -71,8 +70,11 @@ class BatteryDriver(EnergyDriver[BatteryReading]):
         if not self._in_control:
             shown = {name: value for name in self.SETTINGS if (value := seen.number(name)) is not None}
             valid = {name: value for name, value in shown.items() if self._is_setting(name, value)}
-            self.saved_settings = valid if valid.keys() >= set(self.NEEDED) else None
+            self.saved_settings = self._if_whole(valid)
         return seen
+
+    def _if_whole(self, settings: SavedSettings) -> SavedSettings | None:
+        return dict(settings) if settings.keys() >= set(self.NEEDED) else None
 
     def _is_setting(self, name: str, value: object) -> bool:
         least, most = self.SETTINGS.get(name, (math.inf, -math.inf))
